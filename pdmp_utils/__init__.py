@@ -1,0 +1,31 @@
+"""Piecewise deterministic samplers, with the speed-angle swap of Terenin and Thorngren (2018).
+
+>>> import pdmp_utils as pdmp
+>>> path = pdmp.sample(pdmp.Gaussian(10), pdmp.hyperspherical, gradients=10_000, seed=1)
+>>> path.draws(1000).shape
+(1000, 10)
+"""
+
+from .diagnostics import check_transition, to_arviz
+from .path import Path
+from .sampler import BoundWarning, sample, sample_chains
+from .targets.custom import Target
+from .targets.gaussian import Gaussian
+from .targets.logistic import LogisticRegression
+from .transitions import bps, hyperspherical, hyperspherical_asymptotic, pure_reflection
+
+__all__ = [
+    "BoundWarning",
+    "Gaussian",
+    "LogisticRegression",
+    "Path",
+    "Target",
+    "bps",
+    "check_transition",
+    "hyperspherical",
+    "hyperspherical_asymptotic",
+    "pure_reflection",
+    "sample",
+    "sample_chains",
+    "to_arviz",
+]

@@ -1,0 +1,124 @@
+"""Hand paths to ArviZ, and check a transition against the paper's Lemma."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._jit import Array
+from .path import Path
+from .transitions import Transition, _unwrap
+
+__all__ = ["TransitionCheck", "check_transition", "to_arviz"]
+
+
+def to_arviz(paths: Path | Iterable[Path], draws: int = 1000, burn_in: float = 0.1) -> Any:
+    """Return equally spaced draws from one path or several, as the DataTree that ArviZ reads.
+
+    The posterior group holds ``x``, whose dimension ``coordinate`` carries the names, and
+    ``squared_radius``, which is usually the slowest to mix. An ESS cannot be much larger than the
+    number of draws, so ask for more if it comes close.
+    """
+    from arviz_base import from_dict
+
+    chains = [paths] if isinstance(paths, Path) else list(paths)
+    if not chains or not all(isinstance(path, Path) for path in chains):
+        raise TypeError("paths must be a Path or a non-empty list of them")
+    first = chains[0]
+    if any(path.names != first.names for path in chains):
+        raise ValueError("the paths must record the same coordinates")
+    draws = _checks.count("draws", draws)
+    posterior = {
+        "x": np.stack([path.draws(draws, burn_in) for path in chains]),
+        "squared_radius": np.stack([path.squared_radius(draws, burn_in) for path in chains]),
+    }
+    tree = from_dict(
+        {"posterior": posterior},
+        sample_dims=["chain", "draw"],
+        dims={"x": ["coordinate"]},
+        coords={"coordinate": list(first.names)},
+    )
+    if first.positive_class is not None:
+        tree["posterior"].attrs["positive_class"] = str(first.positive_class)
+    return tree
+
+
+@dataclass(frozen=True)
+class TransitionCheck:
+    """How far a transition is from solving the Lemma. See `check_transition`."""
+
+    residual: float  # the mean of |outflow - inflow| / (outflow + inflow): 0 solves it, 1 is worst
+    worst_residual: float
+    wrong_side: float  # the share of new velocities that still head down the density
+    p_value: float  # for the new velocities having the right distribution
+
+    @property
+    def solves(self) -> bool:
+        """Whether the Lemma holds, to the accuracy of a numerical Jacobian."""
+        return self.worst_residual < 1e-4 and self.p_value > 1e-6
+
+
+def check_transition(
+    transition: Transition, dim: int, *, points: int = 200, seed: _checks.Seed = 0
+) -> TransitionCheck:
+    """Measure how far F(v, grad) is from leaving the target invariant.
+
+    For a velocity v that can bounce, and w = F(v, grad), the Lemma asks that the probability
+    flowing out of v be the probability that w lacks::
+
+        max(0, -v · grad) π(v) = max(0, w · grad) π(w) |det ∂w/∂v|
+
+    This is evaluated at ``points`` random gradients and bouncing velocities, with a numerical
+    Jacobian that takes 2 * dim calls each. A map that is not one-to-one can pass that, so the
+    distribution of 10 * ``points`` new velocities is tested too.
+    """
+    from scipy import stats
+
+    dim, points = _checks.count("dim", dim), _checks.count("points", points)
+    _unwrap(transition, dim)
+    rng = _checks.generator(seed)
+
+    def apply(v: Array, grad: Array) -> Array:
+        new = transition(v.copy(), grad.copy())
+        return _checks.finite_array("the transition's result", new, (dim,))
+
+    def bouncing(normal: Array) -> Array:
+        v = rng.standard_normal(dim)
+        return v - (v @ normal + rng.rayleigh()) * normal
+
+    def residual(v: Array, grad: Array, step: float) -> float:
+        w = apply(v, grad)
+        if w @ grad <= 0:
+            return 1.0
+        jacobian = [apply(v + h, grad) - apply(v - h, grad) for h in step * np.eye(dim)]
+        log_volume = np.linalg.slogdet(np.array(jacobian) / (2 * step))[1]
+        log_ratio = np.log(w @ grad / -(v @ grad)) + (v @ v - w @ w) / 2 + log_volume
+        return float(np.tanh(abs(log_ratio) / 2))
+
+    residuals = []
+    for _ in range(points):
+        grad = rng.standard_normal(dim) * np.exp(rng.standard_normal())
+        v = bouncing(grad / np.linalg.norm(grad))
+        value = 1.0
+        for step in (1e-5, 1e-7, 1e-9):  # shorter steps are for a sharp bend or a nearby seam
+            if value > 1e-6:
+                value = min(value, residual(v, grad, step))
+        residuals.append(value)
+
+    # New velocities should be Rayleigh along the gradient, and standard normal across it.
+    normal = rng.standard_normal(dim)
+    normal /= np.linalg.norm(normal)
+    new = np.array([apply(bouncing(normal), normal) for _ in range(10 * points)])
+    parallel = new @ normal
+    p_values = [stats.kstest(parallel, "rayleigh").pvalue]
+    gaussian = new + np.outer(rng.standard_normal(len(new)) - parallel, normal)
+    p_values += [stats.kstest((gaussian**2).sum(axis=1), "chi2", (dim,)).pvalue]
+    p_values += list(stats.kstest(gaussian, "norm").pvalue)
+    return TransitionCheck(
+        residual=float(np.mean(residuals)),
+        worst_residual=max(residuals),
+        wrong_side=float(np.mean(parallel <= 0)),
+        p_value=float(min(1, min(p_values) * len(p_values))),
+    )

@@ -1,0 +1,121 @@
+"""The result of a run: a piecewise linear path."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+from ._jit import Array
+
+__all__ = ["Counts", "Path"]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What a run spent and what happened in it."""
+
+    gradients: int  # evaluations of the gradient or its estimate, those for a bound included
+    bounces: int
+    refreshes: int
+    violations: int  # proposals at which the rate was above its bound
+    rows: int  # rows of data read, without the target's set-up
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Path:
+    """A path, as returned by `sample`: one row for the start, each event and the end.
+
+    The events themselves are not draws from the target, since bounces happen where the density
+    is falling. Use `mean`, `var` and `draws`. In each, ``burn_in`` is the share of the path's time
+    to leave out.
+
+    Attributes
+    ----------
+    times, positions, velocities
+        The particle leaves ``positions[i]`` at ``times[i]`` with ``velocities[i]``. They are in
+        the user's coordinates, one column for each kept one.
+    gradients_so_far, violations_so_far
+        The counts as they stood at each row.
+    counts
+        The totals.
+    names
+        The kept coordinates' names if the target has any, else their indices.
+    method
+        How bounce times were found.
+    positive_class
+        For logistic regression, the label whose probability is modelled.
+    """
+
+    times: Array
+    positions: Array
+    velocities: Array
+    gradients_so_far: Array
+    violations_so_far: Array
+    counts: Counts
+    names: tuple[Any, ...]
+    method: str
+    positive_class: Any
+    _radial: Array  # x·x, x·v and v·v, over all the loop's coordinates
+
+    def __repr__(self) -> str:
+        counts = self.counts
+        label = "" if self.positive_class is None else f"; positive class {self.positive_class!r}"
+        return (
+            f"Path({len(self.names)} coordinates, duration {self.times[-1]:.4g}, "
+            f"{counts.gradients:,} gradients, {counts.bounces:,} bounces, "
+            f"{counts.refreshes:,} refreshes, {counts.violations:,} violations; "
+            f"{self.method}{label})"
+        )
+
+    def mean(self, burn_in: float = 0.1) -> Array:
+        """Return each kept coordinate's average over time, integrated exactly."""
+        return self._average(burn_in, lambda middle, travel: middle)
+
+    def var(self, burn_in: float = 0.1) -> Array:
+        """Return each kept coordinate's variance over time, integrated exactly."""
+        mean = self.mean(burn_in)
+        return self._average(burn_in, lambda middle, travel: (middle - mean) ** 2 + travel**2 / 12)
+
+    def draws(self, n: int, burn_in: float = 0.1) -> Array:
+        """Return positions at n equally spaced times, the last at the end: shape (n, kept)."""
+        rows, elapsed = self._grid(n, burn_in)
+        return self.positions[rows] + elapsed[:, None] * self.velocities[rows]
+
+    def squared_radius(self, n: int, burn_in: float = 0.1) -> Array:
+        """Return |x|² at the times of ``draws(n, burn_in)``, over all coordinates, kept or not.
+
+        It is measured from a `Gaussian`'s mean, from the origin for a `Target`, and from the
+        anchor of a minibatch estimate. A `LogisticRegression` that preconditions itself measures
+        it from the posterior's centre, in whitened coordinates.
+        """
+        rows, elapsed = self._grid(n, burn_in)
+        xx, xv, vv = self._radial[rows].T
+        return np.maximum(xx + elapsed * (2 * xv + elapsed * vv), 0)
+
+    def _start(self, burn_in: float) -> float:
+        if _checks.number("burn_in", burn_in, zero=True) >= 1:
+            raise ValueError(f"burn_in is a share of the path's time, below 1; got {burn_in}")
+        if self.times[-1] == 0:
+            raise ValueError("the budget ran out before the particle moved: give more gradients")
+        return burn_in * self.times[-1]
+
+    def _grid(self, n: int, burn_in: float) -> tuple[np.ndarray, Array]:
+        times = np.linspace(self._start(burn_in), self.times[-1], _checks.count("n", n) + 1)[1:]
+        rows = np.searchsorted(self.times, times, side="right") - 1
+        return rows, times - self.times[rows]
+
+    def _average(self, burn_in: float, segment_average: Any) -> Array:
+        """Average over segments, a block at a time so as not to copy a long path."""
+        start = self._start(burn_in)
+        total = np.zeros(len(self.names))
+        block, last = max(1, 2**16 // len(total)), len(self.times) - 1
+        for first in range(np.searchsorted(self.times, start, side="right") - 1, last, block):
+            rows = slice(first, min(first + block, last))
+            times = self.times[first : rows.stop + 1]
+            skipped = np.maximum(start - times[:-1], 0)
+            lengths = np.diff(times) - skipped
+            velocities = self.velocities[rows]
+            middle = self.positions[rows] + (skipped + lengths / 2)[:, None] * velocities
+            total += lengths @ segment_average(middle, lengths[:, None] * velocities)
+        return total / (self.times[-1] - start)

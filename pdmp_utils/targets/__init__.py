@@ -1,0 +1,1 @@
+"""The distributions that can be sampled. ``base`` says what the event loop asks of them."""

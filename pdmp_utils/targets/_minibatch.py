@@ -1,0 +1,122 @@
+"""The paper's way with logistic regression: one pass of SGD, then minibatch control variates.
+
+With ℓ_i the log likelihood of row i and a batch B drawn uniformly, with replacement,
+
+    ∇log π(β) ≈ -β / prior_variance + Σ_all ∇ℓ_i(anchor) + N/|B| Σ_B (∇ℓ_i(β) - ∇ℓ_i(anchor)).
+
+Without an anchor, the terms that hold it are left out.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._jit import Array, add, along, assign, dot, kernel, sigmoid
+from ._data import Data, read_row
+from .base import Kernels
+
+
+@kernel
+def sgd_steps(
+    X: np.ndarray,
+    signs: np.ndarray,
+    prior_variance: float,
+    order: np.ndarray,
+    batch_size: int,
+    step_size: float,
+    first: int,
+    last: int,
+    beta: Array,
+    average: Array,
+) -> int:
+    """Take steps first to last, on the rows in this order. Return the number of rows read."""
+    row, grad, read = np.empty(len(beta)), np.empty(len(beta)), 0
+    unaveraged = (len(order) + batch_size - 1) // batch_size // 10
+    for step in range(first, last):
+        batch = order[step * batch_size : (step + 1) * batch_size]
+        grad[:] = 0
+        for i in batch:
+            read_row(X, i, row)
+            add(grad, signs[i] * sigmoid(-signs[i] * dot(row, beta)) / len(batch), row)
+            read += 1
+        size = step_size / math.sqrt(1 + step / 100)
+        shrink = 1 + size / (prior_variance * len(X))  # the prior's step is implicit, so stable
+        for j in range(len(beta)):
+            beta[j] = (beta[j] + size * grad[j]) / shrink
+            if step >= unaveraged:
+                average[j] += (beta[j] - average[j]) / (step - unaveraged + 1)
+    return read
+
+
+class Model(NamedTuple):
+    X: np.ndarray
+    signs: np.ndarray
+    prior_variance: float
+    batch_size: int
+    anchored: bool
+    longest: float  # the largest |X_i|
+    work: Array  # vectors, by the names below
+    rows: np.ndarray  # the number of rows read
+
+
+_ANCHOR, _AT_ANCHOR, _OFFSET, _ROW, _ESTIMATE = range(5)
+
+
+def model(
+    data: Data,
+    prior_variance: float,
+    batch_size: int,
+    anchor: Array | None,
+    anchor_gradient: Array | None,
+    longest: float,
+) -> Model:
+    work, rows = np.zeros((5, data.X.shape[1])), np.zeros(1, np.int64)
+    anchored = anchor is not None
+    if anchored:
+        work[_ANCHOR], work[_AT_ANCHOR] = anchor, anchor_gradient
+    return Model(data.X, data.signs, prior_variance, batch_size, anchored, longest, work, rows)
+
+
+@kernel
+def _aim(model: Model, x: Array, v: Array) -> tuple[Array, Array]:
+    return x, v
+
+
+@kernel
+def _envelope(model: Model, x: Array, v: Array, s: float, redo: bool) -> Any:
+    """A proven but very loose bound, from |σ| <= 1, or with an anchor from |σ'| <= 1/4."""
+    offset, speed = model.work[_OFFSET], math.sqrt(dot(v, v))
+    along(x, s, v, offset)
+    a = dot(offset, v) / model.prior_variance - dot(model.work[_AT_ANCHOR], v)
+    b = speed**2 / model.prior_variance
+    if not model.anchored:
+        return a + len(model.X) * model.longest * speed, b, math.inf, 0
+    lipschitz = len(model.X) * model.longest**2 / 4 * speed
+    distance = math.sqrt(dot(offset, offset))  # it grows no faster than the speed
+    length = (distance + 1 / math.sqrt(len(model.X))) / (4 * speed)
+    return a + lipschitz * distance, b + lipschitz * speed, length, 0
+
+
+@kernel
+def _rate(model: Model, x: Array, v: Array, s: float, rng: np.random.Generator) -> float:
+    work, n = model.work, len(model.X)
+    offset, row, estimate = work[_OFFSET], work[_ROW], work[_ESTIMATE]
+    along(x, s, v, offset)
+    along(work[_AT_ANCHOR], -1 / model.prior_variance, offset, estimate)
+    for _ in range(model.batch_size):
+        i = int(rng.random() * n)
+        read_row(model.X, i, row)
+        model.rows[0] += 1
+        logit = dot(row, work[_ANCHOR])
+        control = sigmoid(logit) if model.anchored else (1 + model.signs[i]) / 2
+        add(estimate, n / model.batch_size * (control - sigmoid(logit + dot(row, offset))), row)
+    return -dot(v, estimate)
+
+
+@kernel
+def _gradient(model: Model, x: Array, v: Array, s: float, out: Array) -> None:
+    assign(out, 1.0, model.work[_ESTIMATE])
+
+
+KERNELS = Kernels(_aim, _envelope, _rate, _gradient)

@@ -1,0 +1,175 @@
+"""Bayesian logistic regression, and the choice between its three ways to find a gradient."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._jit import Array
+from . import _fit, _full, _minibatch, _subsampled
+from ._data import Data, design_matrix, label_signs
+from .base import BaseTarget, Chain
+
+
+class LogisticRegression(BaseTarget):
+    """The posterior of β when P(y_i is positive) = σ(X_i · β) and β ~ N(0, prior_variance I).
+
+    Sampled without a ``bound``, it is exact: the first run finds the mode and preconditions, and
+    every run thins against a proven bound. With a ``bound`` it is not preconditioned.
+
+    Parameters
+    ----------
+    X
+        An array or DataFrame, used as given: add a column of ones for an intercept. A float32 or
+        float64 array is not copied, so do not change it while the target is in use.
+    y
+        Two labels of any kind. The later in sorted order is the positive class.
+    prior_variance
+        The same for every coefficient, in the units of X.
+    batch_size, anchor
+        Use the paper's estimate instead: minibatches of this size, with a control variate at the
+        anchor if there is one. It is meant for a hand-set ``bound``: its proven one is very loose.
+    subsample
+        Whether exact sampling reads one row a proposal or all of them. By default it subsamples
+        when the data are tall enough for that to pay.
+
+    Attributes
+    ----------
+    names
+        The column names, if X has any.
+    positive_class
+        The label whose probability is modelled.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        prior_variance: float = 1000.0,
+        *,
+        batch_size: int | None = None,
+        anchor: ArrayLike | None = None,
+        subsample: bool | None = None,
+    ) -> None:
+        self._prior_variance = _checks.number("prior_variance", prior_variance)
+        self._batch_size = None if batch_size is None else _checks.count("batch_size", batch_size)
+        if anchor is not None and batch_size is None:
+            raise ValueError("anchor belongs to the minibatch estimate: give a batch_size too")
+        if subsample not in (None, True, False):
+            raise TypeError(f"subsample must be True, False or None, got {subsample!r}")
+        if subsample is not None and batch_size is not None:
+            raise ValueError("subsample chooses an exact method, so it excludes batch_size")
+        self._subsample = subsample
+        matrix, self.names = design_matrix(X)
+        signs, self.positive_class = label_signs(y, len(matrix))
+        if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
+            raise ValueError("X and y have different indexes: align them, or pass y.to_numpy()")
+        self._data, self.dim = Data(matrix, signs), matrix.shape[1]
+        self._anchor = self._anchor_gradient = None
+        if anchor is not None:
+            self._anchor = _checks.finite_array("anchor", anchor, (self.dim,))
+            self._anchor_gradient = self.grad_log_density(self._anchor)
+
+    def __repr__(self) -> str:
+        return (
+            f"LogisticRegression({len(self._data.X):,} rows, {self.dim} columns, "
+            f"positive class {self.positive_class!r})"
+        )
+
+    @property
+    def rows_read(self) -> int:
+        """The rows of data read so far by set-up and methods. Runs count theirs in the path."""
+        return self._data.tally[0]
+
+    def log_density(self, beta: ArrayLike) -> Array:
+        """Return the log posterior, up to a constant, at a point or at each row of a matrix."""
+        return _fit.log_density(self._data, self._prior_variance, self._points(beta))
+
+    def grad_log_density(self, beta: ArrayLike) -> Array:
+        """Return the log posterior's full gradient, at a point or at each row of a matrix."""
+        return _fit.grad_log_density(self._data, self._prior_variance, self._points(beta))
+
+    def laplace(self) -> tuple[Array, Array]:
+        """Return the mode and the covariance of the Laplace approximation."""
+        fit = self._laplace
+        if not fit.converged:
+            raise FloatingPointError("the search for the mode did not converge: rescale X")
+        return fit.centre - fit.scale @ fit.slope, fit.scale @ fit.scale.T
+
+    def sgd(self, batch_size: int = 10, step_size: float = 0.3, seed: _checks.Seed = None) -> Array:
+        """Estimate the mode by one pass of stochastic gradient ascent, for use as an anchor.
+
+        The rows are shuffled. From β = 0, step k adds ``step_size / sqrt(1 + k / 100)`` times the
+        batch's mean gradient, and the result averages all but the first tenth of the steps. The
+        default step was tuned on the paper's data, whose columns are standardised.
+        """
+        data, batch_size = self._data, _checks.count("batch_size", batch_size)
+        step_size = _checks.number("step_size", step_size)
+        order = _checks.generator(seed).permutation(len(data.X))
+        beta, average = np.zeros(self.dim), np.zeros(self.dim)
+        fixed = data.X, data.signs, self._prior_variance, order, batch_size, step_size
+        steps, chunk = -(-len(order) // batch_size), 1 + 2**23 // (batch_size * self.dim)
+        for first in range(0, steps, chunk):  # in pieces, to let Ctrl-C through
+            last = min(first + chunk, steps)
+            data.tally[0] += _minibatch.sgd_steps(*fixed, first, last, beta, average)
+        if not np.isfinite(average).all():
+            raise FloatingPointError("SGD diverged: lower step_size")
+        return average
+
+    def _points(self, beta: ArrayLike) -> Array:
+        shape = _checks.real_array("beta", beta).shape
+        return _checks.finite_array("beta", beta, (*shape[:-1][:1], self.dim))
+
+    @cached_property
+    def _laplace(self) -> _fit.Fit:
+        return _fit.laplace(self._data, self._prior_variance)
+
+    @cached_property
+    def _table(self) -> _subsampled.Table | None:
+        """The rows' weights, or None if full gradients are the better way."""
+        fit, n = self._laplace, len(self._data.X)
+        if self._subsample and not fit.converged:
+            raise FloatingPointError("the search for the mode did not converge: rescale X")
+        if self._subsample is False or not fit.converged:
+            return None
+        table = _subsampled.table(fit)
+        proposals = table.total * self.dim**1.5 / 2  # in a unit of time, roughly
+        return table if self._subsample or (n >= 5000 and proposals < n / 2) else None
+
+    @cached_property
+    def _preconditioner(self) -> tuple[Array, Array]:
+        fit = self._laplace
+        if self._table is not None or fit.lengths.max() < 1:  # every logit is known to within 1
+            return fit.centre, fit.scale
+        return _fit.expectation_propagation(self._data, self._prior_variance, fit)
+
+    @cached_property
+    def _longest_row(self) -> float:
+        return max(float(np.linalg.norm(X, axis=1).max()) for _, X, _ in self._data.blocks())
+
+    def _chain(self, x0: Array | None, bounded: bool, rng: np.random.Generator) -> Chain:
+        data, prior, noise = self._data, self._prior_variance, rng.standard_normal(self.dim)
+        model: Any
+        if self._batch_size is not None:
+            centre = np.zeros(self.dim) if self._anchor is None else self._anchor
+            longest = np.nan if bounded else self._longest_row
+            control = self._anchor, self._anchor_gradient
+            model = _minibatch.model(data, prior, self._batch_size, *control, longest)
+            x = noise / np.sqrt(len(data.X)) if x0 is None else x0 - centre
+            return Chain(_minibatch.KERNELS, model, x, centre, "minibatches", rows=model.rows)
+
+        if bounded:
+            centre, scale = self._laplace.centre, np.eye(self.dim)
+            x = self._laplace.scale @ noise if x0 is None else x0 - centre
+        else:
+            centre, scale = self._preconditioner
+            x = noise if x0 is None else np.linalg.solve(scale, x0 - centre)
+        if not bounded and self._table is not None:
+            model = _subsampled.model(data, self._laplace, self._table)
+            kernels, method = _subsampled.KERNELS, "exact subsampling"
+        else:
+            model = _full.model(data, prior, centre, scale)
+            kernels, method = _full.KERNELS, "full gradients"
+        return Chain(kernels, model, x, centre, method, scale, rows=model.rows)
