@@ -20,6 +20,8 @@ from .path import Counts, Path
 from .targets.base import BaseTarget
 from .transitions import Transition, _unwrap
 
+PAUSE_EVERY = 0.05  # seconds, for Ctrl-C and the progress bar
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -133,7 +135,9 @@ class Run:
                 )
             done = max(run.gradients / settings.gradients, (run.time + run.s) / settings.duration)
             if status == _loop.PAUSED:
-                steps = math.ceil(steps * min(8, 0.05 / (time.perf_counter() - began + 1e-9)))
+                steps = math.ceil(
+                    steps * min(8, PAUSE_EVERY / (time.perf_counter() - began + 1e-9))
+                )
             elif status == _loop.FULL:
                 self._grow(done)
             elif status == _loop.FINISHED:
@@ -211,7 +215,8 @@ class Run:
         times = ledger[:, 0].copy()
         if math.isclose(times[-1], run.duration, rel_tol=1e-14):
             times[-1] = run.duration
-        totals = (run.gradients, run.bounces, run.refreshes, run.violations)
+        rows = 0 if chain.rows is None else chain.rows[0]
+        totals = run.gradients, run.bounces, run.refreshes, run.violations, rows
         names = target.names or range(target.dim)
         return Path(
             times=times,
@@ -220,7 +225,7 @@ class Run:
             _radial=ledger[:, 1:4],
             gradients_so_far=ledger[:, 4],
             violations_so_far=ledger[:, 5],
-            counts=Counts(*map(int, totals), 0 if chain.rows is None else int(chain.rows[0])),
+            counts=Counts(*map(int, totals)),
             names=tuple(names[i] for i in self.keep),
             method=f"bound {run.bound:g}|v|" if run.bound else chain.method,
             positive_class=target.positive_class,

@@ -1,0 +1,77 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import arviz_stats
+import numpy as np
+import pytest
+from montecarlo import chains, same_path
+
+import pdmp_utils as pdmp
+from pdmp_utils.datasets import paper_data
+
+
+def targets():
+    logistic = pdmp.LogisticRegression(*paper_data(20_000, 3, seed=1)[:2])
+    return [pdmp.Gaussian(4), logistic]
+
+
+def assert_as_one_by_one(target, executor):
+    paths = chains(target, chains=3, gradients=2000, seed=5, executor=executor)
+    seeds = np.random.SeedSequence(5).spawn(3)
+    for path, seed in zip(paths, seeds, strict=True):
+        assert same_path(path, pdmp.sample(target, gradients=2000, seed=seed))
+    assert not same_path(paths[0], paths[1])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ThreadPoolExecutor(1),
+        lambda: ThreadPoolExecutor(3),
+        lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+)
+def test_results_do_not_depend_on_the_executor(make):
+    with make() as executor:
+        for target in targets():
+            assert_as_one_by_one(target, executor)
+
+
+def test_the_default_executor_takes_compiled_and_plain_functions():
+    for target in [*targets(), pdmp.Target(lambda x: -x, 3)]:
+        assert_as_one_by_one(target, None)
+
+
+def test_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        for target in [*targets(), pdmp.Target(lambda x: -x, 3)]:
+            assert_as_one_by_one(target, client.get_executor())
+
+
+def test_a_seed_sequence_can_be_used_twice():
+    seed = np.random.SeedSequence(1)
+    first, second = (chains(pdmp.Gaussian(2), chains=2, gradients=50, seed=seed) for _ in range(2))
+    assert all(map(same_path, first, second))
+
+
+def test_a_chains_error_reaches_the_caller():
+    with pytest.raises(FloatingPointError, match="gradient"):
+        chains(pdmp.Target(lambda x: x * np.nan, 2), chains=2, gradients=100)
+
+
+def test_chains_warn_once():
+    with pytest.warns(pdmp.BoundWarning) as caught:
+        chains(pdmp.Gaussian(10), chains=3, gradients=1000, bound=0.5)
+    assert len(caught) == 1
+
+
+def test_arviz_tells_mixed_chains_from_unmixed_ones():
+    target = pdmp.Gaussian(3)
+    paths = chains(target, chains=4, duration=3000)
+    tree = pdmp.to_arviz(paths, draws=500)
+    np.testing.assert_array_equal(tree.posterior["x"][2], paths[2].draws(500))
+    assert arviz_stats.rhat(tree)["x"].max() < 1.05
+    assert arviz_stats.rhat(pdmp.to_arviz(chains(target, chains=4, duration=0.1)))["x"].max() > 1.5
+    assert pdmp.to_arviz(paths[0]).posterior["squared_radius"].shape == (1, 1000)

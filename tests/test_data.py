@@ -1,0 +1,79 @@
+"""The forms that X and y may take."""
+
+import tracemalloc
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import pytest
+from montecarlo import same_path
+
+import pdmp_utils as pdmp
+from pdmp_utils.datasets import paper_data
+
+rng = np.random.default_rng(1)
+X = rng.integers(-3, 4, (200, 20)).astype(float)
+Y = X[:, 0] > rng.logistic(size=200)
+ROUTES = [{"subsample": True}, {"subsample": False}, {"batch_size": 5, "anchor": np.zeros(20)}]
+
+
+def run(X, y, **route):
+    return pdmp.sample(pdmp.LogisticRegression(X, y, 1.0, **route), gradients=3000, seed=1)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_every_form_of_X_gives_the_same_path(route):
+    expected = run(X, Y, **route)
+    mixed = pd.DataFrame(X).astype({0: int, 1: "Int64", 2: object, 3: "float32"})
+    for form in (X.tolist(), X.astype(int), np.asfortranarray(X), pd.DataFrame(X), mixed):
+        assert same_path(run(form, Y, **route), expected)
+
+
+def test_float32_and_strided_X_give_the_same_path():
+    expected = run(X, Y, subsample=True)
+    for form in (X.astype(np.float32), X.repeat(2, axis=1)[:, ::2]):
+        assert same_path(run(form, Y, subsample=True), expected)
+
+
+@pytest.mark.parametrize(
+    ("y", "positive"),
+    [
+        (Y.astype(int), 1),
+        (2.0 * Y - 1, 1.0),
+        (Y + 1, 2),
+        (Y.tolist(), True),
+        (np.where(Y, "yes", "no"), "yes"),
+        (pd.Series(np.where(Y, "late", "early")), "late"),
+        (pd.Series(np.where(Y, "b", "a"), dtype="category"), "b"),
+    ],
+)
+def test_every_form_of_y_gives_the_same_path(y, positive):
+    path = run(X, y)
+    assert same_path(path, run(X, Y))
+    assert path.positive_class == positive
+    assert f"positive class {positive!r}" in repr(path)
+
+
+def test_names_reach_arviz():
+    frame = pd.DataFrame(X[:, :3], columns=["age", "dose", "weight"])
+    target = pdmp.LogisticRegression(frame, np.where(Y, "sick", "fit"))
+    paths = pdmp.sample_chains(target, gradients=2000, keep=["weight", 0], seed=1)
+    tree = pdmp.to_arviz(paths)
+    assert list(arviz_stats.summary(tree).index) == ["x[weight]", "x[age]", "squared_radius"]
+    assert tree.posterior.attrs["positive_class"] == "sick"
+
+
+@pytest.mark.parametrize("form", ["float64", "float32", "memory map", "frame"])
+def test_X_is_not_copied(form, tmp_path):
+    data, y, _ = paper_data(200_000, 40, seed=2)
+    if form == "memory map":
+        np.save(tmp_path / "X.npy", data)
+        data = np.load(tmp_path / "X.npy", mmap_mode="r")
+    else:
+        data = pd.DataFrame(data) if form == "frame" else data.astype(form)
+    pdmp.sample(pdmp.LogisticRegression(data, y), gradients=10)  # compiles
+    tracemalloc.start()
+    pdmp.sample_chains(pdmp.LogisticRegression(data, y), gradients=1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < np.asarray(data).nbytes / 2
