@@ -9,14 +9,19 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 VECTOR = numba.float64[::1]
 
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+_OPTIONS: Any = {"cache": True, "error_model": "numpy"}
+allocating: Any = numba.njit(**_OPTIONS, _nrt=True, nogil=True)
+# Code that makes no arrays can do without reference counts, which cost as much as the arithmetic.
+kernel: Any = numba.njit(**_OPTIONS, _nrt=False)
 # Reordering a sum lets it vectorise. Full fastmath would also assume away our NaN checks.
-reduction: Any = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+reduction: Any = numba.njit(**_OPTIONS, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 @reduction
@@ -61,3 +66,20 @@ def assign(out: Array, scale: float, v: Array) -> None:
 @kernel
 def sigmoid(logit: float) -> float:
     return 1 / (1 + math.exp(-logit))
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading array[index]. It is a hint, and changes no result."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [address, int32(0), int32(3), int32(1)])  # read, all levels, data
+
+    return numba.void(array, numba.intp), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._jit import Array, add, assign, dot, kernel
+from ._jit import Array, add, allocating, assign, dot, kernel
 
 # Why the loop returned.
 PAUSED, FULL, FINISHED, BAD_GRADIENT, BAD_VELOCITY, BAD_SHAPE, ENDLESS, IDLE = range(8)
@@ -40,8 +40,8 @@ def first_arrival(a: float, b: float, exponential: float) -> float:
 
 
 @kernel
-def _record(run: Any, x: Array, v: Array, position: Array, velocity: Array, record: Any) -> None:
-    keep, ledger, positions, velocities = record
+def _record(run: Any, x: Array, v: Array, record: Any) -> None:
+    keep, position, velocity, ledger, positions, velocities = record
     row = run.events
     for column, value in enumerate(
         (run.time, dot(x, x), dot(x, v), dot(v, v), float(run.gradients), float(run.violations))
@@ -56,7 +56,7 @@ def _record(run: Any, x: Array, v: Array, position: Array, velocity: Array, reco
     run.events += 1
 
 
-@kernel
+@allocating
 def event_loop(
     aim: Any,
     envelope: Any,
@@ -76,10 +76,10 @@ def event_loop(
     grad = np.empty(len(x))
     for _ in range(steps):
         if run.turned:  # a new ray starts here
-            if run.events == len(record[1]):
+            if run.events == len(record[-1]):
                 return FULL
-            position, velocity = aim(model, x, v)
-            _record(run, x, v, position, velocity, record)
+            aim(model, x, v)
+            _record(run, x, v, record)
             if run.finished:
                 return FINISHED
             run.turned, run.s, run.closes = False, 0.0, 0.0

@@ -48,7 +48,7 @@ def _compile(model: Any) -> Any:
     real, matrix, function = types.float64, types.float64[:, ::1], types.FunctionType
     rng, ray = numba.typeof(np.random.default_rng(0)), (model, VECTOR, VECTOR)
     arguments = (
-        function(types.UniTuple(VECTOR, 2)(*ray)),
+        function(types.none(*ray)),
         function(types.Tuple((real, real, real, types.int64))(*ray, real, types.boolean)),
         function(real(*ray, real, rng)),
         function(types.none(*ray, real, VECTOR)),
@@ -58,7 +58,7 @@ def _compile(model: Any) -> Any:
         numba.from_dtype(_loop.RUN)[::1],
         VECTOR,
         VECTOR,
-        types.Tuple((types.int64[::1], matrix, matrix, matrix)),
+        types.Tuple((types.int64[::1], VECTOR, VECTOR, matrix, matrix, matrix)),
         types.int64,
     )
     return _loop.event_loop.compile(arguments), [kind.signature for kind in arguments[:4]]
@@ -115,7 +115,7 @@ class Run:
     def __iter__(self) -> Iterator[float]:
         settings, run = self.settings, self.run
         keep = np.array(settings.keep or (), dtype=np.int64)
-        steps = 4
+        shown, steps = self.chain.unwhitened or (self.x, self.v), 4
         while True:
             began = time.perf_counter()
             with (
@@ -130,10 +130,10 @@ class Run:
                     self.state.view(_loop.RUN, np.ndarray),
                     self.x,
                     self.v,
-                    (keep, *self.record),
+                    (keep, *shown, *self.record),
                     steps,
                 )
-            done = max(run.gradients / settings.gradients, (run.time + run.s) / settings.duration)
+            done = max(run.gradients / settings.gradients, run.time / settings.duration)
             if status == _loop.PAUSED:
                 steps = math.ceil(
                     steps * min(8, PAUSE_EVERY / (time.perf_counter() - began + 1e-9))
@@ -178,7 +178,8 @@ class Run:
         """If the radius has kept growing, have the target look for a way out to infinity."""
         radius = self.record[0][: self.run.events, _loop.LEDGER.index("xx")]
         early, late = radius[: len(radius) // 50 + 1], radius[len(radius) // 2 :]
-        if self.run.adaptive and (self.run.bounces == 0 or late.mean() > 4 * early.mean()):
+        drifting = self.run.bounces == 0 or late.mean() > 4 * early.mean()
+        if self.run.adaptive and self.run.gradients > 10 and drifting:
             self.settings.target._check_proper(self.start, self.x)
 
     def _failure(self, status: int) -> Exception:

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._gamma import gamma_quantile, log_gamma_tail, log_normal_cdf, normal_quantile
-from ._jit import Array, add, assign, dot, kernel
+from ._jit import Array, add, allocating, assign, dot, kernel
 
 __all__ = ["bps", "hyperspherical", "hyperspherical_asymptotic", "pure_reflection"]
 
 Transition = Callable[[Array, Array], Any]
 
-_HEAD_ON = 1e-14  # at angles below this, the direction of v's perpendicular part is rounding noise
+_HEAD_ON = 1e-12  # at angles below this, the direction of v's perpendicular part is rounding noise
 
 
 def hyperspherical(v: ArrayLike, grad: ArrayLike) -> Array:
@@ -31,7 +31,7 @@ def hyperspherical(v: ArrayLike, grad: ArrayLike) -> Array:
         P((p+1)/2, r'²/2) = sin^(p-1) θ        sin^(p-1) θ' = P((p+1)/2, r²/2)
 
     The part of v along the gradient changes side, and the rest keeps its direction. The swap is
-    undefined if v is zero, head-on (θ < 1e-14) or tangent. Those velocities have probability
+    undefined if v is zero, head-on (θ < 1e-12) or tangent. Those velocities have probability
     zero, and are reflected as by `bps`.
     """
     return _apply(hyperspherical, v, grad)
@@ -79,7 +79,7 @@ def _asymptotic_map(p: int, speed: float, cot: float) -> tuple[float, float, flo
     return new_speed if slant < math.pi / 2 else 0.0, math.sin(slant), math.cos(slant)
 
 
-@kernel
+@allocating
 def _rescaled(grad: Array) -> tuple[Array, float]:
     """Return a multiple of grad whose squared length does not over- or underflow, and that."""
     squared = dot(grad, grad)
@@ -94,7 +94,7 @@ def _rescaled(grad: Array) -> tuple[Array, float]:
     return grad, dot(grad, grad)
 
 
-@kernel
+@allocating
 def _bps(v: Array, grad: Array) -> Array:
     normal, squared = _rescaled(grad)
     new = v.copy()
@@ -102,7 +102,7 @@ def _bps(v: Array, grad: Array) -> Array:
     return new
 
 
-@kernel
+@allocating
 def _swap(v: Array, grad: Array, exact: bool) -> Array:
     normal, squared = _rescaled(grad)
     length = math.sqrt(squared)
@@ -128,17 +128,17 @@ def _swap(v: Array, grad: Array, exact: bool) -> Array:
     return new
 
 
-@kernel
+@allocating
 def _hyperspherical(v: Array, grad: Array) -> Array:
     return _swap(v, grad, True)
 
 
-@kernel
+@allocating
 def _hyperspherical_asymptotic(v: Array, grad: Array) -> Array:
     return _swap(v, grad, False)
 
 
-@kernel
+@allocating
 def _pure_reflection(v: Array, grad: Array) -> Array:
     new = np.empty(len(v))
     assign(new, -1.0, v)

@@ -31,7 +31,7 @@ def test_every_form_of_X_gives_the_same_path(route):
 
 def test_float32_and_strided_X_give_the_same_path():
     expected = run(X, Y, subsample=True)
-    for form in (X.astype(np.float32), X.repeat(2, axis=1)[:, ::2]):
+    for form in (X.astype(np.float32), X.repeat(2, axis=1)[:, ::2], np.flip(np.flip(X).copy())):
         assert same_path(run(form, Y, subsample=True), expected)
 
 

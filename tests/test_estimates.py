@@ -74,7 +74,7 @@ def test_the_remainder_bound(logit, reach):
     def sigmoid(t):
         return 1 / (1 + np.exp(-np.longdouble(t)))
 
-    t = np.linspace(-reach, reach, 200)
+    t = np.linspace(-reach, reach, 200).astype(np.longdouble)
     low = -abs(logit)  # ρ is odd in (logit, t), and this side loses no digits
     remainder = sigmoid(low + t) - sigmoid(low) - sigmoid(low) * sigmoid(-low) * t
     assert (np.abs(remainder) <= _subsampled.remainder_bound(logit, reach) * t**2).all()

@@ -37,7 +37,7 @@ def assert_posterior(target, mean, variance, F=pdmp.hyperspherical, duration=100
 def skewed():
     rng = np.random.default_rng(1)
     X = np.column_stack([np.ones(25), rng.standard_normal(25)])
-    y = X @ [-1.5, 2.0] > rng.logistic(size=25)
+    y = rng.logistic(size=25) < X @ [-1.5, 2.0]
     return X, y, quadrature(X, y, 10.0, np.eye(2), [(-15, 15)] * 2)
 
 

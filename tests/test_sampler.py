@@ -1,4 +1,3 @@
-import itertools
 import signal
 import subprocess
 import sys
@@ -96,12 +95,9 @@ def test_refreshes_come_at_their_rate():
     assert errors(rates, 0.7) < LIMIT < errors(rates, 0.75)
 
 
-@pytest.mark.parametrize(
-    ("F", "refresh_rate", "bound"),
-    itertools.product(
-        [pdmp.hyperspherical, pdmp.hyperspherical_asymptotic, pdmp.bps], [0, 0.2], [None, 20]
-    ),
-)
+@pytest.mark.parametrize("bound", [None, 20])
+@pytest.mark.parametrize("refresh_rate", [0, 0.2])
+@pytest.mark.parametrize("F", [pdmp.hyperspherical, pdmp.hyperspherical_asymptotic, pdmp.bps])
 def test_a_start_at_the_mode(F, refresh_rate, bound):
     options = {"refresh_rate": refresh_rate, "bound": bound, "x0": np.zeros(10), "seed": 5}
     path = pdmp.sample(pdmp.Gaussian(10), F, gradients=20_000, **options)

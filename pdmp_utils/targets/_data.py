@@ -1,140 +1,85 @@
-"""A design matrix and its labels: checked, left where they are, and read in blocks or by row."""
+"""A design matrix and its labels, left where they are and read in blocks or by row."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from .. import _checks
-from .._jit import Array, kernel
+from .._jit import Array, kernel, prefetch
+
+
+class Rows(NamedTuple):
+    """X as flat memory, so that one compiled function reads every layout and precision.
+
+    X[i, j] is at ``origin + i * down + j * across``, in whichever array is not empty.
+    """
+
+    double: np.ndarray
+    single: np.ndarray
+    origin: int
+    down: int
+    across: int
 
 
 class Data:
-    """X, never copied if it is a float32 or float64 array, and y as signs: +1 or -1."""
+    """X as a float32 or float64 array, y as signs (+1 or -1), and a tally of the rows read."""
 
     def __init__(self, X: np.ndarray, signs: np.ndarray, tally: list[int] | None = None) -> None:
-        self.X, self.signs = X.view(), signs
-        self.X.flags.writeable = False  # one compiled type, whether or not the user's is writeable
-        self.tally = tally or [0]  # rows read
-
-    def __reduce__(self) -> Any:
-        return Data, (self.X, self.signs, self.tally)
+        self.X, self.signs, self.tally = X, signs, tally or [0]
 
     def every(self, step: int) -> "Data":
         return Data(self.X[::step], self.signs[::step], self.tally)
 
     def blocks(self) -> Iterator[tuple[slice, Array, np.ndarray]]:
         """Yield (rows, X[rows], signs[rows]). The blocks are the same for any layout of X."""
-        for rows in _slices(self.X):
+        for rows in slices(self.X):
             block = np.ascontiguousarray(self.X[rows], dtype=float)
             self.tally[0] += len(block)
             yield rows, block, self.signs[rows]
 
+    @property
+    def rows(self) -> Rows:
+        X = self.X
+        down, across = (stride // X.itemsize for stride in X.strides)
+        extents = down * (X.shape[0] - 1), across * (X.shape[1] - 1)
+        ascending = X[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1]
+        flat = as_strided(ascending, (sum(map(abs, extents)) + 1,), (X.itemsize,), writeable=False)
+        double, single = (
+            flat if X.dtype == kind else np.frombuffer(b"", kind) for kind in ("f8", "f4")
+        )
+        return Rows(double, single, -sum(min(extent, 0) for extent in extents), down, across)
 
-@kernel
-def read_row(X: np.ndarray, i: int, row: Array) -> None:
-    """Copy out a row, so that sums over it round alike for any layout and precision of X."""
-    for j in range(len(row)):
-        row[j] = X[i, j]
 
-
-def _slices(X: np.ndarray) -> Iterator[slice]:
+def slices(X: np.ndarray) -> Iterator[slice]:
     size = min(max(2**17 // X.shape[1], 256), 16384)
     return (slice(first, first + size) for first in range(0, len(X), size))
 
 
-def design_matrix(X: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
-    """Return X as a finite float matrix, and its column names if it has any."""
-    names = None
-    if hasattr(X, "columns"):
-        names = tuple(map(str, X.columns))
-        X = _from_frame(X, names)
-    elif not np.ma.is_masked(X) and getattr(X, "dtype", np.dtype(object)).kind in "OUS":
-        X = _from_cells(X)
-    X = _checks.real_array("X", X)
-    if X.ndim != 2 or X.size == 0:
-        raise ValueError(f"X must be a matrix with a row an observation, got shape {X.shape}")
-    if X.dtype not in (np.float32, np.float64) or not X.flags.aligned:
-        X = X.astype(float, order="C")
-    for rows in _slices(X):
-        if not -1e100 < float(X[rows].min()) <= float(X[rows].max()) < 1e100:
-            i, j = np.argwhere(~(np.abs(X[rows], dtype=float) < 1e100))[0]
-            raise ValueError(
-                f"column {repr(names[j]) if names else j} of X holds {X[rows.start + i, j]} in row "
-                f"{rows.start + i}: values must be finite and below 1e100, not missing or NaN"
-            )
-    return X, names
-
-
-def _from_frame(frame: Any, names: tuple[str, ...]) -> np.ndarray:
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(f"column {name!r} of X appears twice")
-    kinds = [getattr(frame[column], "dtype", None) for column in frame.columns]
-    if len(set(kinds)) == 1 and isinstance(kinds[0], np.dtype) and kinds[0].kind == "f":
-        return np.asarray(frame)  # a view, if the frame holds one block
-    X = np.empty((len(frame), len(names)))
-    for j, column in enumerate(frame.columns):
-        X[:, j] = _numbers(frame[column], repr(names[j]))
-    return X
-
-
-def _from_cells(X: Any) -> Any:
-    """Convert nested lists or an array of objects, naming a column that is not numeric."""
-    try:
-        return _checks.real_array("X", X)
-    except TypeError:
-        cells = np.asarray(X, dtype=object)
-        if cells.ndim != 2:
-            raise TypeError(f"X must be a dense array or a DataFrame, got {type(X)}") from None
-    return np.column_stack([_numbers(column, str(j)) for j, column in enumerate(cells.T)])
-
-
-def _numbers(column: Any, name: str) -> np.ndarray:
-    values = np.asarray(column)
-    if (row := _first_missing(values)) is not None:
-        raise ValueError(f"column {name} of X has a missing value (NaN) in row {row}")
-    if values.dtype == object:
-        values = np.array(values.tolist())
-    if values.dtype.kind not in "biuf" or str(column.dtype) == "category":
-        raise ValueError(
-            f"column {name} of X is not numeric ({column.dtype}): drop it, or encode text and "
-            "categories as numbers, for example with pandas.get_dummies"
-        )
-    return values
-
-
-def _first_missing(values: np.ndarray) -> int | None:
-    if values.dtype.kind == "f":
-        missing = np.isnan(values)
-    elif values.dtype == object:  # None, NaN, or pandas' NA, which is not even unequal to itself
-        missing = np.array([item is None or str(item == item) != "True" for item in values])
+@kernel
+def _gather(flat: np.ndarray, first: int, step: int, row: Array) -> None:
+    if step == 1:  # the usual case, written apart so that it vectorises
+        source = flat[first:]
+        for j in range(len(row)):
+            row[j] = source[j]
     else:
-        return None
-    return int(missing.argmax()) if missing.any() else None
+        for j in range(len(row)):
+            row[j] = flat[first + j * step]
 
 
-def label_signs(y: Any, rows: int) -> tuple[np.ndarray, Any]:
-    """Return the labels as +1 and -1, and the label that is +1: the later in sorted order."""
-    labels = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
-    if labels.shape != (rows,):
-        raise ValueError(f"y must have shape ({rows},), a label a row of X; got {labels.shape}")
-    if np.ma.is_masked(y) or _first_missing(labels) is not None:
-        raise ValueError("y has missing (NaN) labels")
-    try:
-        classes = sorted(set(labels)) if labels.dtype == object else np.unique(labels).tolist()
-    except TypeError:
-        raise TypeError("y mixes labels of different types, such as text and numbers") from None
-    if np.inf in classes or -np.inf in classes:
-        raise ValueError("y must be finite, but has infinite labels")
-    if len(classes) > 2:
-        raise ValueError(f"y must have two labels, but has {len(classes)}, such as {classes[:3]}")
-    positive = classes[-1]
-    if len(classes) == 1:
-        if positive not in (-1, 0, 1):
-            raise ValueError(
-                f"y has the one label {positive!r}: code it as 0 or 1 to say its class"
-            )
-        positive = type(positive)(1)
-    positive = positive.item() if isinstance(positive, np.generic) else positive
-    return np.where(labels == positive, np.int8(1), np.int8(-1)), positive
+@kernel
+def read_row(X: Rows, i: int, row: Array) -> None:
+    """Copy out a row, so that sums over it round alike for any layout and precision of X."""
+    if len(X.double):
+        _gather(X.double, X.origin + i * X.down, X.across, row)
+    else:
+        _gather(X.single, X.origin + i * X.down, X.across, row)
+
+
+@kernel
+def prefetch_row(X: Rows, i: int, columns: int) -> None:
+    for j in range(0, columns, 8 if X.across == 1 else 1):  # once a cache line
+        if len(X.double):
+            prefetch(X.double, X.origin + i * X.down + j * X.across)
+        else:
+            prefetch(X.single, X.origin + i * X.down + j * X.across)

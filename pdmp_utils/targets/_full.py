@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Array, add, dot, kernel, matvec, sigmoid
-from ._data import Data, read_row
+from .._jit import Array, add, along, assign, dot, kernel, matvec, sigmoid
+from ._data import Data, Rows, read_row
 from .base import Kernels
 
 
 class Model(NamedTuple):
-    X: np.ndarray
+    X: Rows
     signs: np.ndarray
     prior_variance: float
     scale: Array
@@ -25,29 +25,28 @@ class Model(NamedTuple):
     rows: np.ndarray  # the number of rows read
 
 
-_CENTRE, _POSITION, _VELOCITY, _BETA, _ROW, _SUM = range(6)
+_POSITION, _VELOCITY, _CENTRE, _BETA, _ROW, _SUM = range(6)
 
 
 def model(data: Data, prior_variance: float, centre: Array, scale: Array) -> Model:
     work, margins = np.empty((6, len(centre))), np.empty((2, len(data.X)))
     work[_CENTRE] = centre
     rows = np.zeros(1, np.int64)
-    return Model(data.X, data.signs, prior_variance, scale, work, margins, np.empty(1), rows)
+    return Model(data.rows, data.signs, prior_variance, scale, work, margins, np.empty(1), rows)
 
 
 @kernel
-def _aim(model: Model, x: Array, v: Array) -> tuple[Array, Array]:
+def _aim(model: Model, x: Array, v: Array) -> None:
     work = model.work
     position, velocity, beta, row = work[_POSITION], work[_VELOCITY], work[_BETA], work[_ROW]
     matvec(model.scale, x, position)
     matvec(model.scale, v, velocity)
-    beta[:] = work[_CENTRE] + position
+    along(work[_CENTRE], 1.0, position, beta)
     for i, sign in enumerate(model.signs):
         read_row(model.X, i, row)
         model.margins[0, i], model.margins[1, i] = sign * dot(row, beta), sign * dot(row, velocity)
     model.rows[0] += len(model.signs)
     model.length[0] = 1 / math.sqrt(dot(v, v))
-    return position, velocity
 
 
 @kernel
@@ -82,7 +81,8 @@ def _rate(model: Model, x: Array, v: Array, s: float, rng: np.random.Generator) 
 def _gradient(model: Model, x: Array, v: Array, s: float, out: Array) -> None:
     work = model.work
     row, total = work[_ROW], work[_SUM]
-    total[:] = -(work[_BETA] + s * work[_VELOCITY]) / model.prior_variance
+    assign(total, -1 / model.prior_variance, work[_BETA])
+    add(total, -s / model.prior_variance, work[_VELOCITY])
     for i, sign in enumerate(model.signs):
         read_row(model.X, i, row)
         add(total, sign * sigmoid(-model.margins[0, i] - s * model.margins[1, i]), row)

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Array, add, along, assign, dot, kernel, sigmoid
-from ._data import Data, read_row
+from .._jit import Array, add, allocating, along, assign, dot, kernel, sigmoid
+from ._data import Data, Rows, read_row
 from .base import Kernels
 
 
-@kernel
+@allocating
 def sgd_steps(
-    X: np.ndarray,
+    X: Rows,
     signs: np.ndarray,
     prior_variance: float,
     order: np.ndarray,
@@ -41,7 +41,7 @@ def sgd_steps(
             add(grad, signs[i] * sigmoid(-signs[i] * dot(row, beta)) / len(batch), row)
             read += 1
         size = step_size / math.sqrt(1 + step / 100)
-        shrink = 1 + size / (prior_variance * len(X))  # the prior's step is implicit, so stable
+        shrink = 1 + size / (prior_variance * len(signs))  # the prior's step is implicit, so stable
         for j in range(len(beta)):
             beta[j] = (beta[j] + size * grad[j]) / shrink
             if step >= unaveraged:
@@ -50,7 +50,7 @@ def sgd_steps(
 
 
 class Model(NamedTuple):
-    X: np.ndarray
+    X: Rows
     signs: np.ndarray
     prior_variance: float
     batch_size: int
@@ -75,12 +75,12 @@ def model(
     anchored = anchor is not None
     if anchored:
         work[_ANCHOR], work[_AT_ANCHOR] = anchor, anchor_gradient
-    return Model(data.X, data.signs, prior_variance, batch_size, anchored, longest, work, rows)
+    return Model(data.rows, data.signs, prior_variance, batch_size, anchored, longest, work, rows)
 
 
 @kernel
-def _aim(model: Model, x: Array, v: Array) -> tuple[Array, Array]:
-    return x, v
+def _aim(model: Model, x: Array, v: Array) -> None:
+    pass
 
 
 @kernel
@@ -91,16 +91,16 @@ def _envelope(model: Model, x: Array, v: Array, s: float, redo: bool) -> Any:
     a = dot(offset, v) / model.prior_variance - dot(model.work[_AT_ANCHOR], v)
     b = speed**2 / model.prior_variance
     if not model.anchored:
-        return a + len(model.X) * model.longest * speed, b, math.inf, 0
-    lipschitz = len(model.X) * model.longest**2 / 4 * speed
+        return a + len(model.signs) * model.longest * speed, b, math.inf, 0
+    lipschitz = len(model.signs) * model.longest**2 / 4 * speed
     distance = math.sqrt(dot(offset, offset))  # it grows no faster than the speed
-    length = (distance + 1 / math.sqrt(len(model.X))) / (4 * speed)
+    length = (distance + 1 / math.sqrt(len(model.signs))) / (4 * speed)
     return a + lipschitz * distance, b + lipschitz * speed, length, 0
 
 
 @kernel
 def _rate(model: Model, x: Array, v: Array, s: float, rng: np.random.Generator) -> float:
-    work, n = model.work, len(model.X)
+    work, n = model.work, len(model.signs)
     offset, row, estimate = work[_OFFSET], work[_ROW], work[_ESTIMATE]
     along(x, s, v, offset)
     along(work[_AT_ANCHOR], -1 / model.prior_variance, offset, estimate)

@@ -12,13 +12,10 @@ where n is its direction. Notebook 08 has the proof.
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from .._jit import Array, dot, kernel, matvec, reduction, sigmoid
-from ._data import Data, read_row
+from .._jit import Array, dot, kernel, matvec, prefetch, reduction, sigmoid
+from ._data import Data, Rows, prefetch_row, read_row
 from ._fit import Fit
 from .base import Kernels
 
@@ -59,7 +56,8 @@ def _fill(margins: Array, lengths: Array, radius: float, cumulative: Array, guid
     for i in range(len(margins)):
         cumulative[i + 1] += cumulative[i] + floor
     total = cumulative[-1]
-    cumulative /= total
+    for i in range(len(cumulative)):
+        cumulative[i] /= total
     row = 0
     for k in range(len(guide)):
         while cumulative[row + 1] <= k / len(guide):
@@ -77,16 +75,17 @@ def table(fit: Fit) -> Table:
 
 
 class Model(NamedTuple):
-    X: np.ndarray
+    X: Rows
     scale: Array
     table: Table
     work: Array  # vectors, by the names below
     numbers: Array  # scalars, likewise
-    drawn: np.ndarray  # the next rows to use
+    uniforms: Array
+    drawn: np.ndarray  # the next rows to use, drawn with those
     rows: np.ndarray  # the number of rows used
 
 
-_CENTRE, _SLOPE, _POSITION, _VELOCITY, _ROW = range(5)
+_POSITION, _VELOCITY, _CENTRE, _SLOPE, _ROW = range(5)
 _XX, _XV, _VV, _SLOPE_V, _WEIGHTED_REMAINDER = range(5)
 
 
@@ -94,7 +93,7 @@ def model(data: Data, fit: Fit, rows: Table) -> Model:
     work = np.empty((5, len(fit.centre)))
     work[_CENTRE], work[_SLOPE] = fit.centre, fit.slope
     drawn, used = np.empty(_BATCH, np.int64), np.zeros(1, np.int64)
-    return Model(data.X, fit.scale, rows, work, np.empty(5), drawn, used)
+    return Model(data.rows, fit.scale, rows, work, np.empty(5), np.empty(_BATCH), drawn, used)
 
 
 @kernel
@@ -108,48 +107,34 @@ def worst_row(xx: float, xv: float, vv: float) -> float:
     return math.sqrt(vv / (1 + tan**2) ** 3) * (parallel + tan * across) ** 2
 
 
-@intrinsic
-def _prefetch(context: Any, address: Any) -> Any:
-    """Ask the processor to start loading the cache line at this address."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(int32, (0, 3, 1))])
-
-    return numba.void(numba.intp), generate
-
-
 @kernel
 def _draw_row(model: Model, rng: np.random.Generator) -> int:
-    """Return a row drawn by weight, in O(1) time, and start loading the one after it."""
-    cumulative, guide, X = model.table.cumulative, model.table.guide, model.X
+    """Return a row drawn by weight, in O(1) time, and start loading one that comes after it."""
+    cumulative, guide = model.table.cumulative, model.table.guide
+    uniforms, drawn = model.uniforms, model.drawn
     place = model.rows[0] % _BATCH
     model.rows[0] += 1
     if place == 0:
-        u = rng.random(_BATCH)
         for k in range(_BATCH):
-            model.drawn[k] = guide[int(u[k] * len(guide))]
+            uniforms[k] = rng.random()
+            prefetch(guide, int(uniforms[k] * len(guide)))
         for k in range(_BATCH):
-            _prefetch(np.intp(cumulative.ctypes.data) + 8 * model.drawn[k])
+            drawn[k] = guide[int(uniforms[k] * len(guide))]
+            prefetch(cumulative, drawn[k] + 1)
         for k in range(_BATCH):
-            while cumulative[model.drawn[k] + 1] <= u[k]:
-                model.drawn[k] += 1
-    ahead = np.intp(X.ctypes.data) + model.drawn[(place + 2) % _BATCH] * X.strides[0]
-    for j in range(0, X.shape[1], max(64 // max(abs(X.strides[1]), 1), 1)):
-        _prefetch(ahead + j * X.strides[1])
-    return model.drawn[place]
+            while cumulative[drawn[k] + 1] <= uniforms[k]:
+                drawn[k] += 1
+    prefetch_row(model.X, drawn[(place + 2) % _BATCH], len(model.scale))
+    return drawn[place]
 
 
 @kernel
-def _aim(model: Model, x: Array, v: Array) -> tuple[Array, Array]:
+def _aim(model: Model, x: Array, v: Array) -> None:
     work, numbers = model.work, model.numbers
     matvec(model.scale, x, work[_POSITION])
     matvec(model.scale, v, work[_VELOCITY])
     numbers[_XX], numbers[_XV], numbers[_VV] = dot(x, x), dot(x, v), dot(v, v)
     numbers[_SLOPE_V] = dot(work[_SLOPE], v)
-    return work[_POSITION], work[_VELOCITY]
 
 
 @kernel

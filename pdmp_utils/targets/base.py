@@ -3,8 +3,8 @@
 The loop runs in the target's own coordinates, which may be centred and whitened. It sees the
 target along one ray x + s v at a time, through four compiled functions of a ``model`` tuple:
 
-``aim(model, x, v) -> (position, velocity)``
-    Prepare for a new ray. Return x and v in the user's coordinates, less the centre.
+``aim(model, x, v)``
+    Prepare for a new ray.
 ``envelope(model, x, v, s, redo) -> (a, b, length, gradients spent)``
     Promise that the rate at s + t is at most max(0, a + b t), for t up to ``length``. A length of
     zero means "ask again". ``redo`` says that the last promise was broken.
@@ -40,6 +40,7 @@ class Chain(NamedTuple):
     centre: Array  # the origin of those coordinates
     method: str  # how bounce times are found when no bound is given
     scale: Array | None = None  # if they are whitened, the user's are centre + scale @ x
+    unwhitened: tuple[Array, Array] | None = None  # and aim writes scale @ x and scale @ v here
     adaptive: bool = False  # whether the envelope is a guess, to be redone when broken
     rows: np.ndarray | None = None  # a counter of the rows of data read
 

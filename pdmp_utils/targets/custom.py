@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from .. import _callbacks, _checks
-from .._jit import Array, along, assign, dot, kernel
+from .._jit import Array, allocating, along, assign, dot, kernel
 from .base import BaseTarget, Chain, Kernels
 
 _IMPROPER = "the target looks flat or improper: "
@@ -74,7 +74,7 @@ class _Model(NamedTuple):
         return numba.types.NamedTuple(members, type(self))
 
 
-@kernel
+@allocating
 def _evaluate(model: _Model, x: Array, v: Array, s: float) -> float:
     along(x, s, v, model.work[_POINT])
     assign(model.work[_ARGUMENT], 1.0, model.work[_POINT])
@@ -86,7 +86,7 @@ def _evaluate(model: _Model, x: Array, v: Array, s: float) -> float:
 
 
 @kernel
-def _aim(model: _Model, x: Array, v: Array) -> tuple[Array, Array]:
+def _aim(model: _Model, x: Array, v: Array) -> None:
     window = model.window[0]
     window.f0 = -dot(v, model.work[_GRAD])  # after a bounce, the gradient here is known
     for i in range(len(x)):
@@ -95,7 +95,6 @@ def _aim(model: _Model, x: Array, v: Array) -> tuple[Array, Array]:
             break
     window.f1 = window.f2 = math.nan
     window.last = 0.0
-    return x, v
 
 
 @kernel

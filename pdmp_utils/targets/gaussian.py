@@ -49,7 +49,7 @@ class Gaussian(BaseTarget):
         return Chain(_KERNELS, model, x, self._mean, "inversion")
 
 
-def _factorise(cov: Array) -> tuple[Array, Array]:
+def _factorise(cov: Array) -> None:
     """Return a square root of cov, and its inverse."""
     if not (np.diag(cov) > 0).all():
         raise ValueError("cov must be positive definite, but has a variance that is not positive")
@@ -83,11 +83,10 @@ def _multiply(matrix: Array, x: Array, out: Array) -> None:
 
 
 @kernel
-def _aim(model: _Model, x: Array, v: Array) -> tuple[Array, Array]:
+def _aim(model: _Model, x: Array, v: Array) -> None:
     _multiply(model.precision, x, model.products[0])
     _multiply(model.precision, v, model.products[1])
     model.line[0], model.line[1] = dot(v, model.products[0]), dot(v, model.products[1])
-    return x, v
 
 
 @kernel

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._jit import Array
 from . import _fit, _full, _minibatch, _subsampled
-from ._data import Data, design_matrix, label_signs
+from ._data import Data
+from ._inputs import design_matrix, label_signs
 from .base import BaseTarget, Chain
 
 
@@ -98,18 +99,22 @@ class LogisticRegression(BaseTarget):
             raise FloatingPointError("the search for the mode did not converge: rescale X")
         return fit.centre - fit.scale @ fit.slope, fit.scale @ fit.scale.T
 
-    def sgd(self, batch_size: int = 10, step_size: float = 0.3, seed: _checks.Seed = None) -> Array:
+    def sgd(
+        self, batch_size: int = 10, step_size: float | None = None, seed: _checks.Seed = None
+    ) -> Array:
         """Estimate the mode by one pass of stochastic gradient ascent, for use as an anchor.
 
         The rows are shuffled. From β = 0, step k adds ``step_size / sqrt(1 + k / 100)`` times the
         batch's mean gradient, and the result averages all but the first tenth of the steps. The
-        default step was tuned on the paper's data, whose columns are standardised.
+        default, min(2, 300/√N), was tuned on the paper's data, whose columns are standardised.
         """
         data, batch_size = self._data, _checks.count("batch_size", batch_size)
+        if step_size is None:
+            step_size = min(2.0, 300 / len(data.X) ** 0.5)
         step_size = _checks.number("step_size", step_size)
         order = _checks.generator(seed).permutation(len(data.X))
         beta, average = np.zeros(self.dim), np.zeros(self.dim)
-        fixed = data.X, data.signs, self._prior_variance, order, batch_size, step_size
+        fixed = data.rows, data.signs, self._prior_variance, order, batch_size, step_size
         steps, chunk = -(-len(order) // batch_size), 1 + 2**23 // (batch_size * self.dim)
         for first in range(0, steps, chunk):  # in pieces, to let Ctrl-C through
             last = min(first + chunk, steps)
@@ -152,6 +157,7 @@ class LogisticRegression(BaseTarget):
     def _chain(self, x0: Array | None, bounded: bool, rng: np.random.Generator) -> Chain:
         data, prior, noise = self._data, self._prior_variance, rng.standard_normal(self.dim)
         model: Any
+        x: Any
         if self._batch_size is not None:
             centre = np.zeros(self.dim) if self._anchor is None else self._anchor
             longest = np.nan if bounded else self._longest_row
@@ -172,4 +178,6 @@ class LogisticRegression(BaseTarget):
         else:
             model = _full.model(data, prior, centre, scale)
             kernels, method = _full.KERNELS, "full gradients"
-        return Chain(kernels, model, x, centre, method, scale, rows=model.rows)
+        return Chain(
+            kernels, model, x, centre, method, scale, tuple(model.work[:2]), rows=model.rows
+        )

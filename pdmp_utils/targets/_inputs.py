@@ -1,0 +1,105 @@
+"""Check the X and y that a user gives, and say which column is at fault."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ._data import slices
+
+
+def design_matrix(X: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
+    """Return X as a finite float matrix, and its column names if it has any."""
+    names = None
+    if hasattr(X, "columns"):
+        names = tuple(map(str, X.columns))
+        X = _from_frame(X, names)
+    elif not np.ma.is_masked(X) and getattr(X, "dtype", np.dtype(object)).kind in "OUS":
+        X = _from_cells(X)
+    X = _checks.real_array("X", X)
+    if X.ndim != 2 or X.size == 0:
+        raise ValueError(f"X must be a matrix with a row an observation, got shape {X.shape}")
+    if X.dtype not in (np.float32, np.float64) or not X.flags.aligned:
+        X = X.astype(float, order="C")
+    for rows in slices(X):
+        if not -1e100 < float(X[rows].min()) <= float(X[rows].max()) < 1e100:
+            i, j = np.argwhere(~(np.abs(X[rows], dtype=float) < 1e100))[0]
+            raise ValueError(
+                f"column {repr(names[j]) if names else j} of X holds {X[rows.start + i, j]} in row "
+                f"{rows.start + i}: values must be finite and below 1e100, not missing or NaN"
+            )
+    return X, names
+
+
+def _from_frame(frame: Any, names: tuple[str, ...]) -> np.ndarray:
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"column {name!r} of X appears twice")
+    kinds = [getattr(frame[column], "dtype", None) for column in frame.columns]
+    if len(set(kinds)) == 1 and isinstance(kinds[0], np.dtype) and kinds[0].kind == "f":
+        return np.asarray(frame)  # a view, if the frame holds one block
+    X = np.empty((len(frame), len(names)))
+    for j, column in enumerate(frame.columns):
+        X[:, j] = _numbers(frame[column], repr(names[j]))
+    return X
+
+
+def _from_cells(X: Any) -> Any:
+    """Convert nested lists or an array of objects, naming a column that is not numeric."""
+    try:
+        return _checks.real_array("X", X)
+    except TypeError:
+        cells = np.asarray(X, dtype=object)
+        if cells.ndim != 2:
+            raise TypeError(f"X must be a dense array or a DataFrame, got {type(X)}") from None
+    return np.column_stack([_numbers(column, str(j)) for j, column in enumerate(cells.T)])
+
+
+def _numbers(column: Any, name: str) -> np.ndarray:
+    values = np.asarray(column)
+    if (row := _first_missing(values)) is not None:
+        raise ValueError(f"column {name} of X has a missing value (NaN) in row {row}")
+    if values.dtype == object:
+        values = np.array(values.tolist())
+    if values.dtype.kind not in "biuf" or str(column.dtype) == "category":
+        raise ValueError(
+            f"column {name} of X is not numeric ({column.dtype}): drop it, or encode text and "
+            "categories as numbers, for example with pandas.get_dummies"
+        )
+    return values
+
+
+def _first_missing(values: np.ndarray) -> int | None:
+    if values.dtype.kind == "f":
+        missing = np.isnan(values)
+    elif values.dtype == object:  # None, NaN, or pandas' NA, which is not even unequal to itself
+        missing = np.array([item is None or str(item == item) != "True" for item in values])
+    else:
+        return None
+    return int(missing.argmax()) if missing.any() else None
+
+
+def label_signs(y: Any, rows: int) -> tuple[np.ndarray, Any]:
+    """Return the labels as +1 and -1, and the label that is +1: the later in sorted order."""
+    labels = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
+    if labels.shape != (rows,):
+        raise ValueError(f"y must have shape ({rows},), a label a row of X; got {labels.shape}")
+    if np.ma.is_masked(y) or _first_missing(labels) is not None:
+        raise ValueError("y has missing (NaN) labels")
+    try:
+        classes = sorted(set(labels)) if labels.dtype == object else np.unique(labels).tolist()
+    except TypeError:
+        raise TypeError("y mixes labels of different types, such as text and numbers") from None
+    if np.inf in classes or -np.inf in classes:
+        raise ValueError("y must be finite, but has infinite labels")
+    if len(classes) > 2:
+        raise ValueError(f"y must have two labels, but has {len(classes)}, such as {classes[:3]}")
+    positive = classes[-1]
+    if len(classes) == 1:
+        if positive not in (-1, 0, 1):
+            raise ValueError(
+                f"y has the one label {positive!r}: code it as 0 or 1 to say its class"
+            )
+        positive = type(positive)(1)
+    positive = positive.item() if isinstance(positive, np.generic) else positive
+    return np.where(labels == positive, np.int8(1), np.int8(-1)), positive
