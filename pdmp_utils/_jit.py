@@ -4,6 +4,7 @@ numba's disk cache does not notice a change to a callee in another file. After e
 module or ``_gamma``, go through ``make``, which clears the cache.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -16,12 +17,12 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 VECTOR = numba.float64[::1]
 
-_OPTIONS: Any = {"cache": True, "error_model": "numpy"}
-allocating: Any = numba.njit(**_OPTIONS, _nrt=True, nogil=True)
+_njit: Any = functools.partial(numba.njit, cache=True, error_model="numpy")
+allocating = _njit(_nrt=True, nogil=True)
 # Code that makes no arrays can do without reference counts, which cost as much as the arithmetic.
-kernel: Any = numba.njit(**_OPTIONS, _nrt=False)
+kernel = _njit(_nrt=False)
 # Reordering a sum lets it vectorise. Full fastmath would also assume away our NaN checks.
-reduction: Any = numba.njit(**_OPTIONS, _nrt=False, fastmath={"reassoc", "contract"})
+reduction = _njit(_nrt=False, fastmath={"reassoc", "contract"})
 
 
 @reduction

@@ -77,7 +77,8 @@ def test_the_remainder_bound(logit, reach):
     t = np.linspace(-reach, reach, 200).astype(np.longdouble)
     low = -abs(logit)  # ρ is odd in (logit, t), and this side loses no digits
     remainder = sigmoid(low + t) - sigmoid(low) - sigmoid(low) * sigmoid(-low) * t
-    assert (np.abs(remainder) <= _subsampled.remainder_bound(logit, reach) * t**2).all()
+    bound = _subsampled.remainder_bound(logit, reach) * t**2
+    assert (np.abs(remainder) <= bound * (1 + 1e-12)).all()  # far out, they agree up to rounding
 
 
 @given(st.lists(st.floats(-10, 10).map(lambda value: round(value, 2)), min_size=4, max_size=4))

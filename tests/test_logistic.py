@@ -7,6 +7,7 @@ from scipy.special import expit, log_expit
 
 import pdmp_utils as pdmp
 from pdmp_utils.datasets import paper_data
+from pdmp_utils.reference import importance_sample
 
 pytestmark = pytest.mark.filterwarnings("error")  # a violated bound or an overflow fails a test
 
@@ -151,3 +152,13 @@ def test_density_gradient_and_laplace_against_their_formulas():
     assert gradient @ cov @ gradient < 1e-4
     hessian = (X.T * chance * (1 - chance)) @ X + np.eye(4) / 2
     np.testing.assert_allclose(np.linalg.eigvals(cov @ hessian), 1, atol=0.02)
+
+
+def test_importance_sampling_against_quadrature():
+    X, y, _ = paper_data(300, 2, seed=6)
+    mean, variance = quadrature(X, y, 10.0, np.eye(2), [(-2, 5), (0, 10)])
+    target = pdmp.LogisticRegression(X, y, 10.0)
+    found = importance_sample(target, 20_000, seed=1)
+    assert (np.abs(found.mean - mean) < LIMIT * found.mean_error).all()
+    assert (np.abs(found.sd - np.sqrt(variance)) < LIMIT * found.sd_error).all()
+    assert (np.abs(found.mean - target.laplace()[0]) > LIMIT * found.mean_error).all()

@@ -103,7 +103,8 @@ def test_a_start_at_the_mode(F, refresh_rate, bound):
     path = pdmp.sample(pdmp.Gaussian(10), F, gradients=20_000, **options)
     assert np.isfinite(path.positions).all()
     assert path.counts.bounces > 50
-    assert path.times[-1] < 1e6
+    lengths = np.linalg.svd(path.positions[:50], compute_uv=False)
+    assert (lengths[1] < 1e-9 * lengths[0]) == (refresh_rate == 0)  # head-on bounces keep to a line
 
 
 def test_violations_are_counted_and_warned_of_once():

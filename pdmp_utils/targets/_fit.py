@@ -11,8 +11,6 @@ import numpy as np
 from .._jit import Array
 from ._data import Data
 
-SLACK = 0.02  # how far from the identity (Frobenius norm) a converged, whitened Hessian may be
-
 
 class Fit(NamedTuple):
     """Coordinates x with β = centre + scale @ x. At x = 0, -log π has Hessian I and this slope."""
@@ -21,7 +19,6 @@ class Fit(NamedTuple):
     scale: Array
     slope: Array
     margins: np.ndarray  # of each row, at the centre
-    lengths: np.ndarray  # upper bounds on the lengths of the whitened rows
     converged: bool
 
 
@@ -57,41 +54,64 @@ def _whitener(hessian: Array) -> Array:
             ridge = max(100 * ridge, 1e-14)
 
 
+def _warm_start(data: Data, prior_variance: float) -> tuple[Array, Array]:
+    """Fit every 16th row. Then, for as long as it helps, take Newton steps with that Hessian."""
+    centre, scale = laplace(data.every(16), prior_variance)[:2]
+    scale, best, shortest = scale / 4, centre, np.inf
+    while True:
+        step = grad_log_density(data, prior_variance, centre) @ scale
+        squared = float(step @ step)
+        if not squared < shortest / 2:
+            return best, scale
+        best, shortest, centre = centre, squared, centre + scale @ step
+        if shortest < 1e-2:
+            return centre, scale
+
+
 def laplace(data: Data, prior_variance: float) -> Fit:
-    """Find the mode by Newton's method, starting from the fit to every 16th row if X is tall."""
+    """Find the mode by Newton's method. A Hessian costs ten gradients, so take few of them."""
     n, p = data.X.shape
     if n >= 16 * max(30 * p, 1000):
-        centre, scale = laplace(data.every(16), prior_variance)[:2]
-        scale = scale / 4
+        centre, scale = _warm_start(data, prior_variance)
     else:
         curvature = sum((block**2).sum(axis=0) for _, block, _ in data.blocks()) / 4
         centre, scale = np.zeros(p), np.diag((curvature + 1 / prior_variance) ** -0.5)
 
-    margins, lengths = np.empty(n, np.float32), np.empty(n, np.float32)
-    value = log_density(data, prior_variance, centre)
+    margins, value = np.empty(n, np.float32), None
     for attempts_left in reversed(range(200)):
         slope, hessian = scale.T @ centre / prior_variance, scale.T @ scale / prior_variance
         for rows, block, signs in data.blocks():
             z, margin = block @ scale, block @ centre * signs
             margins[rows] = np.clip(margin, -1e30, 1e30)
-            lengths[rows] = np.sqrt(np.einsum("ij,ij->i", z, z).clip(max=1e60) / (1 - SLACK))
             miss = sigmoid(-margin)
             slope -= (signs * miss) @ z
             z *= np.sqrt(miss * sigmoid(margin))[:, None]
             hessian += z.T @ z
         whitener = _whitener(hessian)
         scale, slope = scale @ whitener, whitener.T @ slope
-        converged = bool(slope @ slope < 1e-2 and np.linalg.norm(hessian - np.eye(p)) < SLACK)
+        # Subsampling takes the new Hessian to be I, which it is if the old was well conditioned.
+        converged = bool(slope @ slope < 1e-2 and np.linalg.cond(hessian) < 100)
         if converged or not attempts_left:
             break
         step = scale @ slope
+        if value is None:
+            value = log_density(data, prior_variance, centre)
         for _ in range(200):
             new_value = log_density(data, prior_variance, centre - step)
             if new_value >= value - 1e-6:
                 centre, value = centre - step, new_value
                 break
             step /= 2
-    return Fit(centre, scale, slope, margins, lengths, converged)
+    return Fit(centre, scale, slope, margins, converged)
+
+
+def row_lengths(data: Data, scale: Array) -> np.ndarray:
+    """Return the length of each whitened row, which is the standard deviation of its logit."""
+    lengths = np.empty(len(data.X), np.float32)
+    for rows, block, _ in data.blocks():
+        z = block @ scale
+        lengths[rows] = np.sqrt(np.vecdot(z, z).clip(max=1e60))
+    return lengths
 
 
 def expectation_propagation(data: Data, prior_variance: float, fit: Fit) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Array, add, allocating, along, assign, dot, kernel, sigmoid
-from ._data import Data, Rows, read_row
+from ._data import Data, Rows, prefetch_row, read_row
 from .base import Kernels
 
 
@@ -37,6 +37,8 @@ def sgd_steps(
         batch = order[step * batch_size : (step + 1) * batch_size]
         grad[:] = 0
         for i in batch:
+            prefetch_row(X, i, len(row))
+        for i in batch:
             read_row(X, i, row)
             add(grad, signs[i] * sigmoid(-signs[i] * dot(row, beta)) / len(batch), row)
             read += 1
@@ -53,7 +55,7 @@ class Model(NamedTuple):
     X: Rows
     signs: np.ndarray
     prior_variance: float
-    batch_size: int
+    batch: np.ndarray  # the rows of the latest one
     anchored: bool
     longest: float  # the largest |X_i|
     work: Array  # vectors, by the names below
@@ -72,10 +74,10 @@ def model(
     longest: float,
 ) -> Model:
     work, rows = np.zeros((5, data.X.shape[1])), np.zeros(1, np.int64)
-    anchored = anchor is not None
+    anchored, batch = anchor is not None, np.empty(batch_size, np.int64)
     if anchored:
         work[_ANCHOR], work[_AT_ANCHOR] = anchor, anchor_gradient
-    return Model(data.rows, data.signs, prior_variance, batch_size, anchored, longest, work, rows)
+    return Model(data.rows, data.signs, prior_variance, batch, anchored, longest, work, rows)
 
 
 @kernel
@@ -104,13 +106,15 @@ def _rate(model: Model, x: Array, v: Array, s: float, rng: np.random.Generator) 
     offset, row, estimate = work[_OFFSET], work[_ROW], work[_ESTIMATE]
     along(x, s, v, offset)
     along(work[_AT_ANCHOR], -1 / model.prior_variance, offset, estimate)
-    for _ in range(model.batch_size):
-        i = int(rng.random() * n)
+    for k in range(len(model.batch)):
+        model.batch[k] = int(rng.random() * n)
+        prefetch_row(model.X, model.batch[k], len(row))
+    for i in model.batch:
         read_row(model.X, i, row)
         model.rows[0] += 1
         logit = dot(row, work[_ANCHOR])
         control = sigmoid(logit) if model.anchored else (1 + model.signs[i]) / 2
-        add(estimate, n / model.batch_size * (control - sigmoid(logit + dot(row, offset))), row)
+        add(estimate, n / len(model.batch) * (control - sigmoid(logit + dot(row, offset))), row)
     return -dot(v, estimate)
 
 

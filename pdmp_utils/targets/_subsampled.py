@@ -66,12 +66,12 @@ def _fill(margins: Array, lengths: Array, radius: float, cumulative: Array, guid
     return total
 
 
-def table(fit: Fit) -> Table:
+def table(fit: Fit, lengths: np.ndarray) -> Table:
     n, radius = len(fit.margins), math.sqrt(len(fit.centre)) + 2  # |x| is rarely larger
     cumulative = np.zeros(n + 1)
     guide = np.empty(2 ** max(n.bit_length() - 1, 0), np.uint32)
-    total = _fill(fit.margins, fit.lengths, radius, cumulative, guide)
-    return Table(cumulative, guide, total, radius, float(fit.lengths.max()) * (1 + 1e-4))
+    total = _fill(fit.margins, lengths, radius, cumulative, guide)
+    return Table(cumulative, guide, total, radius, float(lengths.max()) * (1 + 1e-4))
 
 
 class Model(NamedTuple):
@@ -124,7 +124,7 @@ def _draw_row(model: Model, rng: np.random.Generator) -> int:
         for k in range(_BATCH):
             while cumulative[drawn[k] + 1] <= uniforms[k]:
                 drawn[k] += 1
-    prefetch_row(model.X, drawn[(place + 2) % _BATCH], len(model.scale))
+    prefetch_row(model.X, drawn[(place + 4) % _BATCH], len(model.scale))
     return drawn[place]
 
 

@@ -49,7 +49,7 @@ class Gaussian(BaseTarget):
         return Chain(_KERNELS, model, x, self._mean, "inversion")
 
 
-def _factorise(cov: Array) -> None:
+def _factorise(cov: Array) -> tuple[Array, Array]:
     """Return a square root of cov, and its inverse."""
     if not (np.diag(cov) > 0).all():
         raise ValueError("cov must be positive definite, but has a variance that is not positive")

@@ -86,11 +86,11 @@ class LogisticRegression(BaseTarget):
 
     def log_density(self, beta: ArrayLike) -> Array:
         """Return the log posterior, up to a constant, at a point or at each row of a matrix."""
-        return _fit.log_density(self._data, self._prior_variance, self._points(beta))
+        return self._evaluate(_fit.log_density, beta)
 
     def grad_log_density(self, beta: ArrayLike) -> Array:
         """Return the log posterior's full gradient, at a point or at each row of a matrix."""
-        return _fit.grad_log_density(self._data, self._prior_variance, self._points(beta))
+        return self._evaluate(_fit.grad_log_density, beta)
 
     def laplace(self) -> tuple[Array, Array]:
         """Return the mode and the covariance of the Laplace approximation."""
@@ -123,13 +123,21 @@ class LogisticRegression(BaseTarget):
             raise FloatingPointError("SGD diverged: lower step_size")
         return average
 
-    def _points(self, beta: ArrayLike) -> Array:
+    def _evaluate(self, function: Any, beta: ArrayLike) -> Array:
         shape = _checks.real_array("beta", beta).shape
-        return _checks.finite_array("beta", beta, (*shape[:-1][:1], self.dim))
+        points = _checks.finite_array("beta", beta, (*shape[:-1][:1], self.dim))
+        if points.ndim == 1:
+            return function(self._data, self._prior_variance, points)
+        groups = np.array_split(points, 1 + len(points) // 128)  # to bound the memory for logits
+        return np.concatenate([function(self._data, self._prior_variance, g) for g in groups])
 
     @cached_property
     def _laplace(self) -> _fit.Fit:
         return _fit.laplace(self._data, self._prior_variance)
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return _fit.row_lengths(self._data, self._laplace.scale)
 
     @cached_property
     def _table(self) -> _subsampled.Table | None:
@@ -139,14 +147,14 @@ class LogisticRegression(BaseTarget):
             raise FloatingPointError("the search for the mode did not converge: rescale X")
         if self._subsample is False or not fit.converged:
             return None
-        table = _subsampled.table(fit)
+        table = _subsampled.table(fit, self._lengths)
         proposals = table.total * self.dim**1.5 / 2  # in a unit of time, roughly
         return table if self._subsample or (n >= 5000 and proposals < n / 2) else None
 
     @cached_property
     def _preconditioner(self) -> tuple[Array, Array]:
         fit = self._laplace
-        if self._table is not None or fit.lengths.max() < 1:  # every logit is known to within 1
+        if self._table is not None or self._lengths.max() < 1:  # each logit is known to within 1
             return fit.centre, fit.scale
         return _fit.expectation_propagation(self._data, self._prior_variance, fit)
 
