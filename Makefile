@@ -3,7 +3,7 @@ VENV ?= .venv
 NOTEBOOKS ?= $(sort $(wildcard notebooks/*.ipynb))
 
 BIN := $(VENV)/bin
-READY := $(VENV)/cache-is-fresh
+READY := $(VENV)/installed
 
 .PHONY: figures test lab lint bench
 
@@ -24,15 +24,10 @@ lint: $(READY)
 bench: $(READY) .venv-pdmp-jax/installed .venv-numpyro/installed
 	$(BIN)/python benchmarks/run.py $(BENCH)
 
-$(VENV)/installed: requirements.txt pyproject.toml
+$(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
-	touch $@
-
-# numba's cache does not notice a change to a function that is called from another file.
-$(READY): $(VENV)/installed $(wildcard pdmp_utils/*.py pdmp_utils/targets/*.py)
-	rm -rf pdmp_utils/__pycache__ pdmp_utils/targets/__pycache__
 	touch $@
 
 .venv-%/installed: benchmarks/requirements-%.txt

@@ -15,7 +15,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from . import _checks
-from ._jit import VECTOR, Array
+from ._jit import VECTOR, Array, compiler
 
 GRADIENT = VECTOR(VECTOR)
 TRANSITION = VECTOR(VECTOR, VECTOR)
@@ -49,14 +49,14 @@ def _plain_transition(v: Array, grad: Array) -> Array:
     return _as_vector("the transition's result", _plain.get()[1](v.copy(), grad.copy()), v.shape)
 
 
-@numba.njit(cache=True)
+@compiler()
 def _gradient_trampoline(x: Array) -> Array:
     with numba.objmode(result="float64[::1]"):
         result = _plain_gradient(x)
     return result
 
 
-@numba.njit(cache=True)
+@compiler()
 def _transition_trampoline(v: Array, grad: Array) -> Array:
     with numba.objmode(result="float64[::1]"):
         result = _plain_transition(v, grad)

@@ -6,18 +6,19 @@ below zero carries the upper tail 1 - P to full relative precision, so one numbe
 
 import math
 
-from ._jit import kernel
+from ._jit import compiler
 
 LOG_HALF = math.log(0.5)
+scalar = compiler()  # inlining these would only lengthen compilation
 
 
-@kernel
+@scalar
 def log_complement(log_p: float) -> float:
     """Return log(1 - p) from log p."""
     return math.log(-math.expm1(log_p)) if log_p > LOG_HALF else math.log1p(-math.exp(log_p))
 
 
-@kernel
+@scalar
 def _log_tail(a: float, x: float, log_density: float, upper: bool) -> float:
     """Return log P, or log(1 - P) if upper, given log_density = log(x^a exp(-x) / Γ(a))."""
     if x < a + 1 + math.sqrt(a):  # the power series of P
@@ -40,13 +41,13 @@ def _log_tail(a: float, x: float, log_density: float, upper: bool) -> float:
     return log_q if upper else log_complement(log_q)
 
 
-@kernel
+@scalar
 def log_gamma_tail(a: float, x: float, upper: bool) -> float:
     """Return log P(a, x), or log(1 - P(a, x)) if upper."""
     return _log_tail(a, x, a * math.log(x) - x - math.lgamma(a), upper)
 
 
-@kernel
+@scalar
 def gamma_quantile(a: float, log_tail: float, upper: bool) -> float:
     """Return the x at which ``log_gamma_tail(a, x, upper)`` is log_tail."""
     if log_tail > LOG_HALF:  # solve in the smaller tail
@@ -64,26 +65,27 @@ def gamma_quantile(a: float, log_tail: float, upper: bool) -> float:
     if not upper:  # P <= x^a / Γ(a + 1), with equality as x -> 0
         log_x = max(log_x, (log_tail + log_gamma + math.log(a)) / a)
 
-    for _ in range(100):  # Halley's method in log x, where both log tails are concave
+    for _ in range(100):  # Householder's method in log x, where both log tails are concave
         x = math.exp(log_x)
         log_density = a * log_x - x - log_gamma
         value = _log_tail(a, x, log_density, upper)
         slope = sign * math.exp(log_density - value)
-        newton = (value - log_tail) / slope
-        log_x -= newton / min(max(1 - newton * (a - x - slope) / 2, 0.5), 2.0)
-        if newton * newton * (1 + a) < 1e-10:  # the error left is about the step cubed
+        newton, bend = (value - log_tail) / slope, a - x - slope  # bend is f''/f'
+        damping = 1 - newton * bend / 2 - newton**2 * (bend**2 + 2 * (x + slope * bend)) / 12
+        log_x -= newton / min(max(damping, 0.5), 2.0)
+        if newton * newton * (1 + a) < 1e-6:  # the error left is about the step's fourth power
             break
     return math.exp(log_x)
 
 
-@kernel
+@scalar
 def log_normal_cdf(z: float) -> float:
     """Return log Φ(z), from Φ(-|z|) = (1 - P(1/2, z²/2)) / 2."""
     log_tail = LOG_HALF + log_gamma_tail(0.5, z * z / 2, True)
     return log_tail if z < 0 else log_complement(log_tail)
 
 
-@kernel
+@scalar
 def normal_quantile(log_p: float) -> float:
     """Return the z at which log Φ(z) is log_p."""
     log_tail = min(log_p, log_complement(log_p), LOG_HALF)

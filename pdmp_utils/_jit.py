@@ -1,11 +1,9 @@
-"""The numba settings, and the vector arithmetic that compiled code shares.
+"""The numba settings, and the vector arithmetic that compiled code shares."""
 
-numba's disk cache does not notice a change to a callee in another file. After editing this
-module or ``_gamma``, go through ``make``, which clears the cache.
-"""
-
-import functools
 import math
+import pathlib
+import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -17,12 +15,28 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 VECTOR = numba.float64[::1]
 
-_njit: Any = functools.partial(numba.njit, cache=True, error_model="numpy")
-allocating = _njit(_nrt=True, nogil=True)
-# Code that makes no arrays can do without reference counts, which cost as much as the arithmetic.
-kernel = _njit(_nrt=False)
+_SOURCES = [zlib.crc32(f.read_bytes()) for f in sorted(pathlib.Path(__file__).parent.rglob("*.py"))]
+
+
+def compiler(**options: Any) -> Callable[[Any], Any]:
+    """Return a decorator that compiles a function on first use, and caches it on disk."""
+
+    def decorate(function: Any) -> Any:
+        compiled: Any = numba.njit(function, cache=True, error_model="numpy", **options)
+        # numba would watch the function's own file only, and miss a change to a callee elsewhere.
+        compiled._cache._cache_file._source_stamp = _SOURCES
+        return compiled
+
+    return decorate
+
+
+# Code that makes no arrays can do without reference counts, and inlining spares it from passing
+# seven words for each array. In a few dimensions, either would cost more than the arithmetic.
+INLINE = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+kernel = compiler(**INLINE)
+allocating = compiler(_nrt=True, nogil=True)
 # Reordering a sum lets it vectorise. Full fastmath would also assume away our NaN checks.
-reduction = _njit(_nrt=False, fastmath={"reassoc", "contract"})
+reduction = compiler(**INLINE, fastmath={"reassoc", "contract"})
 
 
 @reduction

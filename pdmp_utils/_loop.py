@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ._jit import Array, add, allocating, assign, dot, kernel
+from .targets.base import aim, envelope, gradient, rate
 
 # Why the loop returned.
 PAUSED, FULL, FINISHED, BAD_GRADIENT, BAD_VELOCITY, BAD_SHAPE, ENDLESS, IDLE = range(8)
@@ -58,10 +59,6 @@ def _record(run: Any, x: Array, v: Array, record: Any) -> None:
 
 @allocating
 def event_loop(
-    aim: Any,
-    envelope: Any,
-    rate: Any,
-    gradient: Any,
     model: Any,
     transition: Any,
     rng: np.random.Generator,
@@ -71,7 +68,7 @@ def event_loop(
     record: Any,
     steps: int,
 ) -> int:
-    """Advance x, v and state by at most ``steps`` steps. ``targets.base`` defines the kernels."""
+    """Advance x, v and state by at most ``steps`` steps."""
     run = state[0]
     grad = np.empty(len(x))
     for _ in range(steps):

@@ -42,26 +42,21 @@ class Settings:
 def _compile(model: Any) -> Any:
     """Compile the loop for one type of model, or load it from disk.
 
-    Functions are typed by their signatures. That makes the loop cacheable, and the same for
-    every transition and every user's gradient.
+    Transitions and users' gradients are typed by their signatures. That makes the loop cacheable,
+    and the same for all of them.
     """
-    real, matrix, function = types.float64, types.float64[:, ::1], types.FunctionType
-    rng, ray = numba.typeof(np.random.default_rng(0)), (model, VECTOR, VECTOR)
+    matrix = types.float64[:, ::1]
     arguments = (
-        function(types.none(*ray)),
-        function(types.Tuple((real, real, real, types.int64))(*ray, real, types.boolean)),
-        function(real(*ray, real, rng)),
-        function(types.none(*ray, real, VECTOR)),
         model,
-        function(_callbacks.TRANSITION),
-        rng,
+        types.FunctionType(_callbacks.TRANSITION),
+        numba.typeof(np.random.default_rng(0)),
         numba.from_dtype(_loop.RUN)[::1],
         VECTOR,
         VECTOR,
         types.Tuple((types.int64[::1], VECTOR, VECTOR, matrix, matrix, matrix)),
         types.int64,
     )
-    return _loop.event_loop.compile(arguments), [kind.signature for kind in arguments[:4]]
+    return _loop.event_loop.compile(arguments)
 
 
 @contextlib.contextmanager
@@ -93,7 +88,7 @@ class Run:
         self.chain = target._chain(x0, settings.bound > 0, rng)
         self.start, self.x = self.chain.x.copy(), self.chain.x
         self.v = rng.standard_normal(target.dim)
-        self.record = [np.empty((16, n)) for n in (len(_loop.LEDGER), *[len(self.keep)] * 2)]
+        self.record = [np.empty((64, n)) for n in (len(_loop.LEDGER), *[len(self.keep)] * 2)]
 
         self.state = np.zeros(1, _loop.RUN).view(np.recarray)
         self.run = run = self.state[0]
@@ -104,13 +99,10 @@ class Run:
         run.next_refresh = wait / settings.refresh_rate if settings.refresh_rate else math.inf
 
         model: Any = self.chain.model
-        self.loop, signatures = _compile(getattr(model, "_numba_type_", 0) or numba.typeof(model))
+        self.loop = _compile(getattr(model, "_numba_type_", 0) or numba.typeof(model))
         self.transition = _callbacks.compiled(
             _unwrap(settings.transition, target.dim), _callbacks.TRANSITION
         )
-        # Compile the rest now too, while Ctrl-C is not held back.
-        for function, signature in zip(self.chain.kernels, signatures, strict=True):
-            function.compile(signature.args)
 
     def __iter__(self) -> Iterator[float]:
         settings, run = self.settings, self.run
@@ -123,7 +115,6 @@ class Run:
                 _interrupt_afterwards(),
             ):
                 status = self.loop(
-                    *self.chain.kernels,
                     self.chain.model,
                     self.transition,
                     self.rng,
@@ -154,7 +145,9 @@ class Run:
         if events >= 4096 or events * len(self.keep) > 2**21:
             self._check_proper()
             self._check_memory(expected if done else 2 * events)
-        rows = int(min(max(1.05 * expected, 1.2 * events), 16 * events))
+        rows = int(1.2 * max(expected, events) if done else 2 * events)
+        if rows > 64 * events:  # too far to trust the pace: go a step, and leave little to copy
+            rows = min(64 * events, rows // 8)
         for i, old in enumerate(self.record):  # rows that are never written take no memory
             self.record[i] = np.empty((rows, old.shape[1]))
             self.record[i][:events] = old

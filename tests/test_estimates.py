@@ -10,6 +10,7 @@ from montecarlo import LIMIT, errors
 import pdmp_utils as pdmp
 from pdmp_utils.datasets import paper_data
 from pdmp_utils.targets import _subsampled
+from pdmp_utils.targets.base import aim, envelope, gradient, rate
 
 ROUTES = {
     "subsampled": lambda anchor: {"subsample": True},
@@ -20,7 +21,7 @@ ROUTES = {
 
 
 @numba.njit
-def estimates(rate, gradient, model, x, v, times, rng):
+def estimates(model, x, v, times, rng):
     rates, grads = np.empty(len(times)), np.empty((len(times), len(x)))
     for k, s in enumerate(times):
         rates[k] = rate(model, x, v, s, rng)
@@ -35,8 +36,8 @@ def test_the_estimate_is_unbiased_and_serves_both_acceptance_and_bounce(route):
     rng = np.random.default_rng(1)
     chain = target._chain(np.array([0.5, 1.0, -1.0]), False, rng)
     x, v, scale = chain.x, rng.standard_normal(3), np.eye(3) if chain.scale is None else chain.scale
-    chain.kernels.aim(chain.model, x, v)
-    rates, grads = estimates(*chain.kernels[2:], chain.model, x, v, np.full(100_000, 0.3), rng)
+    aim(chain.model, x, v)
+    rates, grads = estimates(chain.model, x, v, np.full(100_000, 0.3), rng)
     np.testing.assert_allclose(rates, -grads @ v, atol=1e-9)
     truth = target.grad_log_density(chain.centre + scale @ (x + 0.3 * v)) @ scale
     if route == "full":
@@ -60,12 +61,12 @@ def test_the_bound_is_never_below_the_rate(route, seed, n, p, unit, distance):
     target = pdmp.LogisticRegression(unit * X, y, 10.0, **ROUTES[route](beta / unit))
     chain = target._chain(None, False, rng)
     x, v, s = distance * rng.standard_normal(p), rng.standard_normal(p), rng.choice([0, 0.5])
-    chain.kernels.aim(chain.model, x, v)
+    aim(chain.model, x, v)
     length = 0
     while length == 0:
-        a, b, length, _ = chain.kernels.envelope(chain.model, x, v, s, False)
+        a, b, length, _ = envelope(chain.model, x, v, s, False)
     t = np.linspace(0, min(length, 10), 50 if route == "full" else 3000)
-    rates, _ = estimates(*chain.kernels[2:], chain.model, x, v, s + t, rng)
+    rates, _ = estimates(chain.model, x, v, s + t, rng)
     assert (rates <= a + b * t + 1e-9 * (abs(a) + abs(b) * t)).all()
 
 

@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -142,6 +143,19 @@ assert pdmp_utils._loop.event_loop.stats.cache_hits
 """
     pdmp.sample(pdmp.Gaussian(3), gradients=10)
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_disk_cache_notices_a_change_to_a_callee_in_another_file(tmp_path):
+    def bounce():
+        code = "import pdmp_utils; print(pdmp_utils.pure_reflection([1], [1]))"
+        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+
+    ignore = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(pdmp.__path__[0], tmp_path / "pdmp_utils", ignore=ignore)
+    assert bounce() == "[-1.]\n"
+    source = (copy / "_jit.py").read_text()
+    (copy / "_jit.py").write_text(source.replace("out[i] = scale", "out[i] = 2 * scale"))
+    assert bounce() == "[-2.]\n"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

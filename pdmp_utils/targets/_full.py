@@ -11,7 +11,7 @@ import numpy as np
 
 from .._jit import Array, add, along, assign, dot, kernel, matvec, sigmoid
 from ._data import Data, Rows, read_row
-from .base import Kernels
+from .base import implement
 
 
 class Model(NamedTuple):
@@ -92,4 +92,4 @@ def _gradient(model: Model, x: Array, v: Array, s: float, out: Array) -> None:
         add(out, total[j], model.scale[j])
 
 
-KERNELS = Kernels(_aim, _envelope, _rate, _gradient)
+implement(Model, _aim, _envelope, _rate, _gradient)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._jit import Array, add, allocating, along, assign, dot, kernel, sigmoid
 from ._data import Data, Rows, prefetch_row, read_row
-from .base import Kernels
+from .base import implement
 
 
 @allocating
@@ -123,4 +123,4 @@ def _gradient(model: Model, x: Array, v: Array, s: float, out: Array) -> None:
     assign(out, 1.0, model.work[_ESTIMATE])
 
 
-KERNELS = Kernels(_aim, _envelope, _rate, _gradient)
+implement(Model, _aim, _envelope, _rate, _gradient)

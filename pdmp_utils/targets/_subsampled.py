@@ -17,7 +17,7 @@ import numpy as np
 from .._jit import Array, dot, kernel, matvec, prefetch, reduction, sigmoid
 from ._data import Data, Rows, prefetch_row, read_row
 from ._fit import Fit
-from .base import Kernels
+from .base import implement
 
 _PEAK = math.log(2 + math.sqrt(3))  # where |σ''| is largest
 _MAX_BEND = math.sqrt(3) / 18  # and its value there
@@ -186,4 +186,4 @@ def _gradient(model: Model, x: Array, v: Array, s: float, out: Array) -> None:
             out[j] -= factor * model.scale[i, j]
 
 
-KERNELS = Kernels(_aim, _envelope, _rate, _gradient)
+implement(Model, _aim, _envelope, _rate, _gradient)

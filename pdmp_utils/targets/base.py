@@ -20,21 +20,39 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
-from .._jit import Array
+from .._jit import INLINE, Array
 
 
-class Kernels(NamedTuple):
-    aim: Any
-    envelope: Any
-    rate: Any
-    gradient: Any
+_KERNELS: dict[type, tuple[Any, ...]] = {}
+
+
+def implement(model_class: type, aim: Any, envelope: Any, rate: Any, gradient: Any) -> None:
+    """Say which compiled functions serve one kind of model."""
+    _KERNELS[model_class] = aim, envelope, rate, gradient
+
+
+def _dispatcher(index: int) -> Callable[..., Any]:
+    """Return a function that calls the model's own. numba chooses it once, as it compiles."""
+
+    def call(model: Any, *args: Any) -> Any:
+        return _KERNELS[type(model)][index](model, *args)
+
+    @overload(call, jit_options=INLINE, strict=False)
+    def choose(model: Any, *args: Any) -> Any:
+        function = _KERNELS[model.instance_class][index]
+        return lambda model, *args: function(model, *args)
+
+    return call
+
+
+aim, envelope, rate, gradient = map(_dispatcher, range(4))
 
 
 class Chain(NamedTuple):
     """A target, made ready for one run."""
 
-    kernels: Kernels
     model: tuple  # data, and this run's scratch space
     x: Array  # the start, in the loop's coordinates
     centre: Array  # the origin of those coordinates

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _callbacks, _checks
 from .._jit import Array, allocating, along, assign, dot, kernel
-from .base import BaseTarget, Chain, Kernels
+from .base import BaseTarget, Chain, implement
 
 _IMPROPER = "the target looks flat or improper: "
 _FLAT = _IMPROPER + "its density does not fall within a distance of 1e30 along the ray"
@@ -38,7 +38,7 @@ class Target(BaseTarget):
         function = _callbacks.compiled(self._function, _callbacks.GRADIENT)
         model = _Model(function, np.full((3, self.dim), np.nan), window)
         x = rng.standard_normal(self.dim) if x0 is None else x0
-        return Chain(_KERNELS, model, x, np.zeros(self.dim), "adaptive bound", adaptive=True)
+        return Chain(model, x, np.zeros(self.dim), "adaptive bound", adaptive=True)
 
     def _check_proper(self, start: Array, now: Array) -> None:
         """Look far ahead: on the way the run has drifted, and on an axis with no gradient."""
@@ -75,14 +75,19 @@ class _Model(NamedTuple):
 
 
 @allocating
+def _call(function: Any, argument: Array, out: Array) -> None:
+    grad = function(argument)
+    if len(grad) != len(out):
+        raise ValueError("the gradient must have the shape of x, (dim,)")
+    assign(out, 1.0, grad)
+
+
+@kernel
 def _evaluate(model: _Model, x: Array, v: Array, s: float) -> float:
     along(x, s, v, model.work[_POINT])
     assign(model.work[_ARGUMENT], 1.0, model.work[_POINT])
-    grad = model.function(model.work[_ARGUMENT])
-    if len(grad) != len(x):
-        raise ValueError("the gradient must have the shape of x, (dim,)")
-    assign(model.work[_GRAD], 1.0, grad)
-    return -dot(v, grad)
+    _call(model.function, model.work[_ARGUMENT], model.work[_GRAD])
+    return -dot(v, model.work[_GRAD])
 
 
 @kernel
@@ -150,4 +155,4 @@ def _gradient(model: _Model, x: Array, v: Array, s: float, out: Array) -> None:
     assign(out, 1.0, model.work[_GRAD])
 
 
-_KERNELS = Kernels(_aim, _envelope, _rate, _gradient)
+implement(_Model, _aim, _envelope, _rate, _gradient)

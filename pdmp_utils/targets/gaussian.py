@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._jit import Array, dot, kernel, matvec
-from .base import BaseTarget, Chain, Kernels
+from .base import BaseTarget, Chain, implement
 
 
 class Gaussian(BaseTarget):
@@ -46,7 +46,7 @@ class Gaussian(BaseTarget):
         else:
             x = x0 - self._mean
         model = _Model(self._precision, np.empty((2, self.dim)), np.empty(2))
-        return Chain(_KERNELS, model, x, self._mean, "inversion")
+        return Chain(model, x, self._mean, "inversion")
 
 
 def _factorise(cov: Array) -> tuple[Array, Array]:
@@ -105,4 +105,4 @@ def _gradient(model: _Model, x: Array, v: Array, s: float, out: Array) -> None:
         out[i] = -(model.products[0, i] + s * model.products[1, i])
 
 
-_KERNELS = Kernels(_aim, _envelope, _rate, _gradient)
+implement(_Model, _aim, _envelope, _rate, _gradient)

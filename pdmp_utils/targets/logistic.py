@@ -172,7 +172,7 @@ class LogisticRegression(BaseTarget):
             control = self._anchor, self._anchor_gradient
             model = _minibatch.model(data, prior, self._batch_size, *control, longest)
             x = noise / np.sqrt(len(data.X)) if x0 is None else x0 - centre
-            return Chain(_minibatch.KERNELS, model, x, centre, "minibatches", rows=model.rows)
+            return Chain(model, x, centre, "minibatches", rows=model.rows)
 
         if bounded:
             centre, scale = self._laplace.centre, np.eye(self.dim)
@@ -181,11 +181,7 @@ class LogisticRegression(BaseTarget):
             centre, scale = self._preconditioner
             x = noise if x0 is None else np.linalg.solve(scale, x0 - centre)
         if not bounded and self._table is not None:
-            model = _subsampled.model(data, self._laplace, self._table)
-            kernels, method = _subsampled.KERNELS, "exact subsampling"
+            model, method = _subsampled.model(data, self._laplace, self._table), "exact subsampling"
         else:
-            model = _full.model(data, prior, centre, scale)
-            kernels, method = _full.KERNELS, "full gradients"
-        return Chain(
-            kernels, model, x, centre, method, scale, tuple(model.work[:2]), rows=model.rows
-        )
+            model, method = _full.model(data, prior, centre, scale), "full gradients"
+        return Chain(model, x, centre, method, scale, tuple(model.work[:2]), rows=model.rows)
