@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from montecarlo import LIMIT, chains, errors, moment_errors
+from scipy.optimize import brentq
 from scipy.special import expit, log_expit
 
 import pdmp_utils as pdmp
@@ -81,6 +82,13 @@ def test_perfect_separation(unit):
     y = X[:, 1] > 0
     truth = quadrature(X, y, 1000.0, np.eye(2), [(-100.01, 100), (-10.02, 190)], size=1201)
     assert_posterior(pdmp.LogisticRegression(X, y), *truth)
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e6])
+def test_the_mode_of_separable_data(unit):
+    target = pdmp.LogisticRegression([[-unit], [unit]], [0, 1], 1000.0)
+    mode = brentq(lambda beta: 2 * unit * expit(-unit * beta) - beta / 1000, 0, 100, xtol=1e-20)
+    assert target.laplace()[0] == pytest.approx(mode, rel=1e-4)
 
 
 def test_one_class_only():

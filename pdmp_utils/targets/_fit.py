@@ -89,11 +89,14 @@ def laplace(data: Data, prior_variance: float) -> Fit:
             hessian += z.T @ z
         whitener = _whitener(hessian)
         scale, slope = scale @ whitener, whitener.T @ slope
-        # Subsampling takes the new Hessian to be I, which it is if the old was well conditioned.
-        converged = bool(slope @ slope < 1e-2 and np.linalg.cond(hessian) < 100)
+        step = scale @ slope
+        converged = bool(
+            slope @ slope < 1e-2
+            and np.linalg.cond(hessian) < 100  # so that whitening it has left I, up to rounding
+            and all(np.abs(block @ step).max() < 0.02 for _, block, _ in data.blocks())
+        )  # the last, because on separable data the slope fades long before the mode
         if converged or not attempts_left:
             break
-        step = scale @ slope
         if value is None:
             value = log_density(data, prior_variance, centre)
         for _ in range(200):

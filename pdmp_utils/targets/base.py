@@ -24,7 +24,6 @@ from numba.extending import overload
 
 from .._jit import INLINE, Array
 
-
 _KERNELS: dict[type, tuple[Any, ...]] = {}
 
 
