@@ -1,17 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= 2
 NOTEBOOKS ?= $(sort $(wildcard notebooks/*.ipynb))
 
 BIN := $(VENV)/bin
 READY := $(VENV)/installed
 
-.PHONY: figures test lab lint bench
+.PHONY: figures test lab lint bench $(NOTEBOOKS)
+
+# Notebooks and test files run two at a time, so BLAS should not compete for the cores.
+figures test: export OPENBLAS_NUM_THREADS ?= 1
 
 figures: $(READY)
-	$(BIN)/python -m nbconvert --config notebooks/execute.json $(NOTEBOOKS)
+	$(MAKE) --no-print-directory --jobs $(JOBS) $(NOTEBOOKS)
+
+$(NOTEBOOKS): $(READY)
+	$(BIN)/python -m nbconvert --config notebooks/execute.json $@
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
 
 lab: $(READY)
 	$(BIN)/python -m jupyterlab notebooks

@@ -73,7 +73,7 @@ def gamma_quantile(a: float, log_tail: float, upper: bool) -> float:
         newton, bend = (value - log_tail) / slope, a - x - slope  # bend is f''/f'
         damping = 1 - newton * bend / 2 - newton**2 * (bend**2 + 2 * (x + slope * bend)) / 12
         log_x -= newton / min(max(damping, 0.5), 2.0)
-        if newton * newton * (1 + a) < 1e-6:  # the error left is about the step's fourth power
+        if newton * newton * (1 + a) < 1e-7:  # the error left is about the step's fourth power
             break
     return math.exp(log_x)
 

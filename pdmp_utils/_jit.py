@@ -32,7 +32,7 @@ def compiler(**options: Any) -> Callable[[Any], Any]:
 
 # Code that makes no arrays can do without reference counts, and inlining spares it from passing
 # seven words for each array. In a few dimensions, either would cost more than the arithmetic.
-INLINE = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
+INLINE: Any = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
 kernel = compiler(**INLINE)
 allocating = compiler(_nrt=True, nogil=True)
 # Reordering a sum lets it vectorise. Full fastmath would also assume away our NaN checks.

@@ -1,4 +1,4 @@
-"""How the notebooks print results.
+"""How the notebooks judge and print results.
 
 A figure that changes with the seed or with the machine's rounding is written with a leading "≈".
 That tells the reader so, and tells nbval which digits not to compare.
@@ -8,14 +8,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, stdtrit
 
-__all__ = ["Table", "about", "interval", "mean_and_error", "with_error"]
+__all__ = ["Table", "about", "compare", "interval", "mean_and_error", "with_error"]
 
 
 def mean_and_error(values: ArrayLike) -> tuple[float, float]:
     """Return the mean of independent values, and its standard error."""
     values = np.asarray(values, dtype=float)
+    if not np.isfinite(values).all():
+        raise ValueError("cannot average values that are NaN or infinite")
     return float(values.mean()), float(values.std(ddof=1) / np.sqrt(values.size))
+
+
+def compare(values: ArrayLike, value: float) -> str:
+    """Say whether the mean of independent values is "above", "below" or "consistent" with a value.
+
+    The limit is five standard errors, widened for Student tails.
+    """
+    mean, error = mean_and_error(values)
+    if abs(mean - value) < error * stdtrit(np.size(values) - 1, ndtr(5)):
+        return "consistent"
+    return "above" if mean > value else "below"
 
 
 def about(value: float, spec: str = ".3g") -> str:
@@ -33,8 +47,6 @@ def with_error(values: ArrayLike, spec: str = ".3f") -> str:
 
 def interval(values: ArrayLike, spec: str = ".3g") -> str:
     """Format the mean of independent values, and its 95% Student interval."""
-    from scipy.special import stdtrit
-
     mean, error = mean_and_error(values)
     half = error * stdtrit(np.size(values) - 1, 0.975)
     return f"{about(mean, spec)} ({about(mean - half, spec)} to {about(mean + half, spec)})"

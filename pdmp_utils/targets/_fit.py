@@ -18,7 +18,6 @@ class Fit(NamedTuple):
     centre: Array
     scale: Array
     slope: Array
-    margins: np.ndarray  # of each row, at the centre
     converged: bool
 
 
@@ -77,12 +76,11 @@ def laplace(data: Data, prior_variance: float) -> Fit:
         curvature = sum((block**2).sum(axis=0) for _, block, _ in data.blocks()) / 4
         centre, scale = np.zeros(p), np.diag((curvature + 1 / prior_variance) ** -0.5)
 
-    margins, value = np.empty(n, np.float32), None
+    value = None
     for attempts_left in reversed(range(200)):
         slope, hessian = scale.T @ centre / prior_variance, scale.T @ scale / prior_variance
-        for rows, block, signs in data.blocks():
+        for _, block, signs in data.blocks():
             z, margin = block @ scale, block @ centre * signs
-            margins[rows] = np.clip(margin, -1e30, 1e30)
             miss = sigmoid(-margin)
             slope -= (signs * miss) @ z
             z *= np.sqrt(miss * sigmoid(margin))[:, None]
@@ -105,16 +103,7 @@ def laplace(data: Data, prior_variance: float) -> Fit:
                 centre, value = centre - step, new_value
                 break
             step /= 2
-    return Fit(centre, scale, slope, margins, converged)
-
-
-def row_lengths(data: Data, scale: Array) -> np.ndarray:
-    """Return the length of each whitened row, which is the standard deviation of its logit."""
-    lengths = np.empty(len(data.X), np.float32)
-    for rows, block, _ in data.blocks():
-        z = block @ scale
-        lengths[rows] = np.sqrt(np.vecdot(z, z).clip(max=1e60))
-    return lengths
+    return Fit(centre, scale, slope, converged)
 
 
 def expectation_propagation(data: Data, prior_variance: float, fit: Fit) -> tuple[Array, Array]:
@@ -124,7 +113,8 @@ def expectation_propagation(data: Data, prior_variance: float, fit: Fit) -> tupl
     than the curvature at its mode says. Each row's likelihood is replaced by a Gaussian factor
     exp(shift * m - weight * m² / 2) in its margin m, and all are updated at once, with damping.
     """
-    centre, scale, start = fit.centre, fit.scale, fit.margins.astype(float)
+    centre, scale = fit.centre, fit.scale
+    start = np.concatenate([block @ centre * signs for _, block, signs in data.blocks()])
     weight = sigmoid(start) * sigmoid(-start)
     shift = sigmoid(-start) + weight * start
     for _ in range(100):

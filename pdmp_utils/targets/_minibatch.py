@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Array, add, allocating, along, assign, dot, kernel, sigmoid
+from .._jit import Array, add, along, assign, compiler, dot, kernel, sigmoid
 from ._data import Data, Rows, prefetch_row, read_row
 from .base import implement
 
 
-@allocating
+@compiler(_nrt=False, nogil=True)
 def sgd_steps(
     X: Rows,
     signs: np.ndarray,
@@ -27,27 +27,27 @@ def sgd_steps(
     step_size: float,
     first: int,
     last: int,
-    beta: Array,
-    average: Array,
+    work: Array,
 ) -> int:
-    """Take steps first to last, on the rows in this order. Return the number of rows read."""
-    row, grad, read = np.empty(len(beta)), np.empty(len(beta)), 0
+    """Take steps first to last, keeping the average in work[0]. Return the number of rows read."""
+    average, beta, grad, row, read = work[0], work[1], work[2], work[3], 0
     unaveraged = (len(order) + batch_size - 1) // batch_size // 10
     for step in range(first, last):
         batch = order[step * batch_size : (step + 1) * batch_size]
         grad[:] = 0
-        for i in batch:
+        for i in order[(step + 1) * batch_size : (step + 2) * batch_size]:
             prefetch_row(X, i, len(row))
         for i in batch:
             read_row(X, i, row)
             add(grad, signs[i] * sigmoid(-signs[i] * dot(row, beta)) / len(batch), row)
             read += 1
         size = step_size / math.sqrt(1 + step / 100)
-        shrink = 1 + size / (prior_variance * len(signs))  # the prior's step is implicit, so stable
+        add(beta, size, grad)
+        shrink = 1 / (1 + size / (prior_variance * len(signs)))  # the prior's step, made implicit
+        weight = 1 / max(step - unaveraged + 1, 1)
         for j in range(len(beta)):
-            beta[j] = (beta[j] + size * grad[j]) / shrink
-            if step >= unaveraged:
-                average[j] += (beta[j] - average[j]) / (step - unaveraged + 1)
+            beta[j] *= shrink
+            average[j] += weight * (beta[j] - average[j])
     return read
 
 

@@ -47,31 +47,36 @@ def remainder_bound(logit: float, reach: float) -> float:
 
 
 @kernel
-def _fill(margins: Array, lengths: Array, radius: float, cumulative: Array, guide: Any) -> float:
-    for i in range(len(margins)):
-        length = float(lengths[i]) * (1 + 1e-4)  # room for the rounding of both to float32
-        bound = remainder_bound(float(margins[i]), length * radius) * (1 + 1e-4)
-        cumulative[i + 1] = max(bound, _MAX_BEND / 2 / _MAX_GROWTH) * length**3
-    floor = 1e-3 * cumulative.mean() + 1e-300  # keeps every probability far above rounding
-    for i in range(len(margins)):
-        cumulative[i + 1] += cumulative[i] + floor
-    total = cumulative[-1]
-    for i in range(len(cumulative)):
-        cumulative[i] /= total
+def _weigh(logits: Array, lengths: Array, radius: float, weights: Array) -> None:
+    for i, length in enumerate(lengths):
+        bound = max(remainder_bound(logits[i], length * radius), _MAX_BEND / 2 / _MAX_GROWTH)
+        weights[i] = bound * length**3 * (1 + 1e-4)  # with room for rounding
+
+
+@kernel
+def _fill_guide(cumulative: Array, guide: np.ndarray) -> None:
     row = 0
     for k in range(len(guide)):
         while cumulative[row + 1] <= k / len(guide):
             row += 1
         guide[k] = row
-    return total
 
 
-def table(fit: Fit, lengths: np.ndarray) -> Table:
-    n, radius = len(fit.margins), math.sqrt(len(fit.centre)) + 2  # |x| is rarely larger
-    cumulative = np.zeros(n + 1)
-    guide = np.empty(2 ** max(n.bit_length() - 1, 0), np.uint32)
-    total = _fill(fit.margins, lengths, radius, cumulative, guide)
-    return Table(cumulative, guide, total, radius, float(lengths.max()) * (1 + 1e-4))
+def table(data: Data, fit: Fit) -> Table:
+    n, p = data.X.shape
+    cumulative, radius, longest = np.zeros(n + 1), math.sqrt(p) + 2, 0.0  # |x| is rarely larger
+    weights = cumulative[1:]
+    for rows, block, _ in data.blocks():
+        z = block @ fit.scale
+        lengths = np.sqrt(np.vecdot(z, z).clip(max=1e60))
+        _weigh(block @ fit.centre, lengths, radius, weights[rows])
+        longest = max(longest, lengths.max())
+    weights += 1e-3 * weights.mean() + 1e-300  # keeps every probability far above rounding
+    total = np.cumsum(weights, out=weights)[-1]
+    cumulative /= total
+    guide = np.empty(2 ** (n.bit_length() - 1), np.uint32)
+    _fill_guide(cumulative, guide)
+    return Table(cumulative, guide, total, radius, longest)
 
 
 class Model(NamedTuple):

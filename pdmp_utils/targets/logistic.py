@@ -94,9 +94,7 @@ class LogisticRegression(BaseTarget):
 
     def laplace(self) -> tuple[Array, Array]:
         """Return the mode and the covariance of the Laplace approximation."""
-        fit = self._laplace
-        if not fit.converged:
-            raise FloatingPointError("the search for the mode did not converge: rescale X")
+        fit = self._mode
         return fit.centre - fit.scale @ fit.slope, fit.scale @ fit.scale.T
 
     def sgd(
@@ -113,15 +111,15 @@ class LogisticRegression(BaseTarget):
             step_size = min(2.0, 300 / len(data.X) ** 0.5)
         step_size = _checks.number("step_size", step_size)
         order = _checks.generator(seed).permutation(len(data.X))
-        beta, average = np.zeros(self.dim), np.zeros(self.dim)
+        work = np.zeros((4, self.dim))
         fixed = data.rows, data.signs, self._prior_variance, order, batch_size, step_size
         steps, chunk = -(-len(order) // batch_size), 1 + 2**23 // (batch_size * self.dim)
         for first in range(0, steps, chunk):  # in pieces, to let Ctrl-C through
             last = min(first + chunk, steps)
-            data.tally[0] += _minibatch.sgd_steps(*fixed, first, last, beta, average)
-        if not np.isfinite(average).all():
+            data.tally[0] += _minibatch.sgd_steps(*fixed, first, last, work)
+        if not np.isfinite(work).all():
             raise FloatingPointError("SGD diverged: lower step_size")
-        return average
+        return work[0]
 
     def _evaluate(self, function: Any, beta: ArrayLike) -> Array:
         shape = _checks.real_array("beta", beta).shape
@@ -135,26 +133,29 @@ class LogisticRegression(BaseTarget):
     def _laplace(self) -> _fit.Fit:
         return _fit.laplace(self._data, self._prior_variance)
 
-    @cached_property
-    def _lengths(self) -> np.ndarray:
-        return _fit.row_lengths(self._data, self._laplace.scale)
+    @property
+    def _mode(self) -> _fit.Fit:
+        """The fit, for uses that need it to have converged."""
+        if not self._laplace.converged:
+            raise FloatingPointError("the search for the mode did not converge: rescale X")
+        return self._laplace
 
     @cached_property
-    def _table(self) -> _subsampled.Table | None:
-        """The rows' weights, or None if full gradients are the better way."""
-        fit, n = self._laplace, len(self._data.X)
-        if self._subsample and not fit.converged:
-            raise FloatingPointError("the search for the mode did not converge: rescale X")
-        if self._subsample is False or not fit.converged:
-            return None
-        table = _subsampled.table(fit, self._lengths)
-        proposals = table.total * self.dim**1.5 / 2  # in a unit of time, roughly
-        return table if self._subsample or (n >= 5000 and proposals < n / 2) else None
+    def _table(self) -> _subsampled.Table:
+        return _subsampled.table(self._data, self._laplace)
+
+    @property
+    def _subsamples(self) -> bool:
+        if self._subsample is not None:
+            return self._subsample
+        # Rows read in a unit of time, roughly. Full gradients read more than three times the limit.
+        n, proposals = len(self._data.X), self._table.total * self.dim**1.5 / 2
+        return self._laplace.converged and n >= 5000 and proposals < n * self.dim**0.5 / 4
 
     @cached_property
     def _preconditioner(self) -> tuple[Array, Array]:
-        fit = self._laplace
-        if self._table is not None or self._lengths.max() < 1:  # each logit is known to within 1
+        fit = self._mode if self._subsamples else self._laplace
+        if self._subsamples or self._table.longest < 1:  # every logit is known to within 1
             return fit.centre, fit.scale
         return _fit.expectation_propagation(self._data, self._prior_variance, fit)
 
@@ -180,7 +181,7 @@ class LogisticRegression(BaseTarget):
         else:
             centre, scale = self._preconditioner
             x = noise if x0 is None else np.linalg.solve(scale, x0 - centre)
-        if not bounded and self._table is not None:
+        if not bounded and self._subsamples:
             model, method = _subsampled.model(data, self._laplace, self._table), "exact subsampling"
         else:
             model, method = _full.model(data, prior, centre, scale), "full gradients"
