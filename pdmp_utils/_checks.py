@@ -24,7 +24,7 @@ def number(name: str, value: Any, *, zero: bool = False) -> float:
 
 def count(name: str, value: Any) -> int:
     """A positive whole number. 1e5 is one."""
-    if number(name, value) != int(value):
+    if not number(name, value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value}")
     return int(value)
 

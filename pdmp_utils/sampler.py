@@ -76,6 +76,7 @@ def sample(
         bar.update(1.0 - bar.n)
     path = run.path()
     _warn_of_violations([path], settings)
+    _warn_of_a_far_start([path], settings)
     return path
 
 
@@ -128,6 +129,7 @@ def sample_chains(
                 bar.update((sum(shared.done) if shared else len(jobs) - len(waiting)) - bar.n)
         paths = [job.result() for job in jobs]
     _warn_of_violations(paths, settings)
+    _warn_of_a_far_start(paths, settings)
     return paths
 
 
@@ -226,3 +228,15 @@ def _warn_of_violations(paths: list[Path], settings: Settings) -> None:
         )
         message = f"the rate bound was violated {violations:,} times ({share:.2%} of gradients). "
         warnings.warn(message + advice, BoundWarning, stacklevel=3)
+
+
+def _warn_of_a_far_start(paths: list[Path], settings: Settings) -> None:
+    if settings.x0 is None or settings.bound:
+        return
+    nearest = max(path._radial[path.times <= path.times[-1] / 10, 0].min() for path in paths) ** 0.5
+    if nearest > settings.target._reach:
+        message = (
+            f"x0 is too far out for this budget: after the default burn-in the path was still "
+            f"{nearest:,.0f} standard deviations from the mode. Leave x0 out to start near it."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

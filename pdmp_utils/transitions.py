@@ -114,8 +114,10 @@ def _swap(v: Array, grad: Array, exact: bool) -> Array:
         if across > abs(parallel):
             break
     speed = math.sqrt(parallel * parallel + across * across)
-    if not _HEAD_ON * speed < across < math.inf:
+    if across == math.inf:
         return _bps(v, grad)
+    if not across > _HEAD_ON * speed:  # BPS too reverses v here, but would feed rounding into it
+        return _pure_reflection(v, grad)
     if exact:
         new_speed, cos, sin = _exact_map(len(v), speed, abs(parallel) / across)
     else:

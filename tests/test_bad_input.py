@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 
 import pdmp_utils as pdmp
 
@@ -174,3 +175,13 @@ def test_burn_in(burn_in):
 def test_transition(v, grad, cause):
     with pytest.raises(ValueError, match=cause):
         pdmp.hyperspherical(v, grad)
+
+
+def test_sparse_data():
+    with pytest.raises(TypeError, match="dense"):
+        pdmp.LogisticRegression(scipy.sparse.eye_array(2), [0, 1])
+
+
+def test_sgd_refuses_its_default_step_on_unscaled_columns():
+    with pytest.raises(ValueError, match="standardised"):
+        pdmp.LogisticRegression([[1, 1000], [1, -1000]], [0, 1]).sgd()

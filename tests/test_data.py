@@ -45,6 +45,7 @@ def test_float32_and_strided_X_give_the_same_path():
         (np.where(Y, "yes", "no"), "yes"),
         (pd.Series(np.where(Y, "late", "early")), "late"),
         (pd.Series(np.where(Y, "b", "a"), dtype="category"), "b"),
+        (pd.Categorical(np.where(Y, "high", "low"), ["low", "high"], ordered=True), "high"),
     ],
 )
 def test_every_form_of_y_gives_the_same_path(y, positive):

@@ -148,6 +148,21 @@ def test_the_route_follows_the_data_and_the_set_up_is_done_once():
         assert pdmp.sample(pdmp.LogisticRegression(*data), gradients=10).method == "full gradients"
 
 
+def test_a_rare_column_that_separates_gets_full_gradients():
+    X, y, _ = paper_data(20_000, 3, seed=7)
+    X[:, 2] = y & (np.cumsum(y) <= 5)
+    assert pdmp.sample(pdmp.LogisticRegression(X, y), gradients=10).method == "full gradients"
+
+
+def test_a_start_too_far_out_for_the_budget_is_warned_of():
+    X, y, beta = paper_data(40_000, 6, seed=4)
+    target = pdmp.LogisticRegression(X, y)
+    with pytest.warns(RuntimeWarning, match="x0 is too far"):
+        pdmp.sample(target, gradients=10_000, x0=np.zeros(6), seed=1)
+    far = 1.2 * beta  # a run that has time to come in is left in peace
+    assert pdmp.sample(target, duration=5000, x0=far, seed=1)._radial[0, 0] > target._reach**2
+
+
 def test_density_gradient_and_laplace_against_their_formulas():
     X, y, beta = paper_data(20_000, 4, seed=5)
     target = pdmp.LogisticRegression(X, y, 2.0)

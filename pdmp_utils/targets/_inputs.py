@@ -11,6 +11,8 @@ from ._data import slices
 def design_matrix(X: Any) -> tuple[np.ndarray, tuple[str, ...] | None]:
     """Return X as a finite float matrix, and its column names if it has any."""
     names = None
+    if hasattr(X, "toarray"):
+        raise TypeError("X must be dense, not a sparse matrix: pass X.toarray()")
     if hasattr(X, "columns"):
         names = tuple(map(str, X.columns))
         X = _from_frame(X, names)
@@ -94,6 +96,8 @@ def label_signs(y: Any, rows: int) -> tuple[np.ndarray, Any]:
         raise ValueError("y must be finite, but has infinite labels")
     if len(classes) > 2:
         raise ValueError(f"y must have two labels, but has {len(classes)}, such as {classes[:3]}")
+    if getattr(getattr(y, "dtype", None), "ordered", False):  # a pandas Categorical's own order
+        classes.sort(key=list(y.dtype.categories).index)
     positive = classes[-1]
     if len(classes) == 1:
         if positive not in (-1, 0, 1):

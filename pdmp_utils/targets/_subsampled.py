@@ -79,6 +79,12 @@ def table(data: Data, fit: Fit) -> Table:
     return Table(cumulative, guide, total, radius, longest)
 
 
+def proposals(table: Table, dim: int) -> float:
+    """Guess the number of proposals in a unit of time."""
+    # A logit that is uncertain by more than 1 lets the posterior reach far beyond the radius.
+    return table.total * dim**1.5 / 2 * (_MAX_GROWTH if table.longest > 1 else 1)
+
+
 class Model(NamedTuple):
     X: Rows
     scale: Array

@@ -68,6 +68,11 @@ class BaseTarget:
     positive_class: Any = None
     _function: Callable[..., Any] | None = None  # the user's gradient, if there is one
 
+    @property
+    def _reach(self) -> float:
+        """A radius that a settled run with no bound stays within, if one is known."""
+        return np.inf
+
     def _chain(self, x0: Array | None, bounded: bool, rng: np.random.Generator) -> Chain:
         """Set up a run from x0, or from a random start. ``bounded``: the user gave a bound."""
         raise NotImplementedError

@@ -108,6 +108,8 @@ class LogisticRegression(BaseTarget):
         """
         data, batch_size = self._data, _checks.count("batch_size", batch_size)
         if step_size is None:
+            if np.abs(data.X[:1000]).mean(axis=0).max() > 10:
+                raise ValueError("the default step_size needs standardised columns: rescale X")
             step_size = min(2.0, 300 / len(data.X) ** 0.5)
         step_size = _checks.number("step_size", step_size)
         order = _checks.generator(seed).permutation(len(data.X))
@@ -148,9 +150,13 @@ class LogisticRegression(BaseTarget):
     def _subsamples(self) -> bool:
         if self._subsample is not None:
             return self._subsample
-        # Rows read in a unit of time, roughly. Full gradients read more than three times the limit.
-        n, proposals = len(self._data.X), self._table.total * self.dim**1.5 / 2
-        return self._laplace.converged and n >= 5000 and proposals < n * self.dim**0.5 / 4
+        n, proposals = len(self._data.X), _subsampled.proposals(self._table, self.dim)
+        limit = n * self.dim**0.5 / 4  # under a third of the rows that full gradients would read
+        return self._laplace.converged and n >= 5000 and proposals < limit
+
+    @property
+    def _reach(self) -> float:
+        return np.inf if self._batch_size else 3 * (self.dim**0.5 + 2)
 
     @cached_property
     def _preconditioner(self) -> tuple[Array, Array]:
