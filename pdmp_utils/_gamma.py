@@ -19,14 +19,25 @@ def log_complement(log_p: float) -> float:
 
 
 @scalar
+def _log_gamma(a: float) -> float:
+    """Return log Γ(a). Where Stirling's series is exact to rounding, it is several times faster."""
+    if a < 25:
+        return math.lgamma(a)
+    w = 1 / (a * a)
+    series = (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w / 1680))) / a
+    return (a - 0.5) * math.log(a) - a + math.log(2 * math.pi) / 2 + series
+
+
+@scalar
 def _log_tail(a: float, x: float, log_density: float, upper: bool) -> float:
     """Return log P, or log(1 - P) if upper, given log_density = log(x^a exp(-x) / Γ(a))."""
     if x < a + 1 + math.sqrt(a):  # the power series of P
         term, total, n = 1.0, 1.0, a
-        while term > 1e-16 * total:
-            n += 1
-            term *= x / n
-            total += term
+        while term > 1e-16 * total:  # two terms for each division
+            n += 2
+            term *= x / ((n - 1) * n)
+            total += term * (n + x)
+            term *= x
         log_p = log_density + math.log(total / a)
         return log_complement(log_p) if upper else log_p
     b = x + 1 - a  # Legendre's continued fraction for 1 - P, by Lentz's method
@@ -44,7 +55,7 @@ def _log_tail(a: float, x: float, log_density: float, upper: bool) -> float:
 @scalar
 def log_gamma_tail(a: float, x: float, upper: bool) -> float:
     """Return log P(a, x), or log(1 - P(a, x)) if upper."""
-    return _log_tail(a, x, a * math.log(x) - x - math.lgamma(a), upper)
+    return _log_tail(a, x, a * math.log(x) - x - _log_gamma(a), upper)
 
 
 @scalar
@@ -54,7 +65,7 @@ def gamma_quantile(a: float, log_tail: float, upper: bool) -> float:
         log_tail, upper = log_complement(log_tail), not upper
     if log_tail == -math.inf:
         return math.inf if upper else 0.0
-    sign, log_gamma = -1.0 if upper else 1.0, math.lgamma(a)
+    sign, log_gamma = -1.0 if upper else 1.0, _log_gamma(a)
 
     # Start from Wilson and Hilferty's cube of a normal quantile (Abramowitz and Stegun 26.2.23).
     t = math.sqrt(-2 * log_tail)
@@ -73,7 +84,7 @@ def gamma_quantile(a: float, log_tail: float, upper: bool) -> float:
         newton, bend = (value - log_tail) / slope, a - x - slope  # bend is f''/f'
         damping = 1 - newton * bend / 2 - newton**2 * (bend**2 + 2 * (x + slope * bend)) / 12
         log_x -= newton / min(max(damping, 0.5), 2.0)
-        if newton * newton * (1 + a) < 1e-7:  # the error left is about the step's fourth power
+        if newton**4 * (1 + a) < 1e-13:  # about the error that is left
             break
     return math.exp(log_x)
 

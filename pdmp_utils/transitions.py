@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._gamma import gamma_quantile, log_gamma_tail, log_normal_cdf, normal_quantile
-from ._jit import Array, add, allocating, assign, dot, kernel
+from ._jit import Array, add, allocating, along, assign, dot, kernel
 
 __all__ = ["bps", "hyperspherical", "hyperspherical_asymptotic", "pure_reflection"]
 
@@ -102,42 +102,42 @@ def _bps(v: Array, grad: Array) -> Array:
     return new
 
 
-@allocating
-def _swap(v: Array, grad: Array, exact: bool) -> Array:
-    normal, squared = _rescaled(grad)
+@kernel
+def _swap(v: Array, normal: Array, squared: float, exact: bool, new: Array) -> bool:
+    """Write the swapped velocity to new, or return False if the swap is not defined at v."""
     length = math.sqrt(squared)
     parallel = dot(v, normal) / length
-    new = v.copy()
-    for _ in range(2):  # a second projection removes what cancellation left in a steep bounce
+    along(v, -parallel / length, normal, new)
+    across = math.sqrt(dot(new, new))
+    if across < abs(parallel):  # a steep bounce: project again, to remove what cancellation left
         add(new, -dot(new, normal) / squared, normal)
         across = math.sqrt(dot(new, new))
-        if across > abs(parallel):
-            break
     speed = math.sqrt(parallel * parallel + across * across)
-    if across == math.inf:
-        return _bps(v, grad)
+    if speed == math.inf:
+        return False
     if not across > _HEAD_ON * speed:  # BPS too reverses v here, but would feed rounding into it
-        return _pure_reflection(v, grad)
+        assign(new, -1.0, v)
+        return True
     if exact:
         new_speed, cos, sin = _exact_map(len(v), speed, abs(parallel) / across)
     else:
         new_speed, cos, sin = _asymptotic_map(len(v), speed, abs(parallel) / across)
-    if not 0 < new_speed < math.inf:
-        return _bps(v, grad)
+    stretch, push = new_speed * sin / across, -math.copysign(new_speed * cos, parallel) / length
     for i in range(len(new)):
-        new[i] *= new_speed * sin / across
-    add(new, -math.copysign(new_speed * cos, parallel) / length, normal)
-    return new
+        new[i] = stretch * new[i] + push * normal[i]
+    return 0 < new_speed < math.inf
 
 
 @allocating
 def _hyperspherical(v: Array, grad: Array) -> Array:
-    return _swap(v, grad, True)
+    new, (normal, squared) = np.empty(len(v)), _rescaled(grad)
+    return new if _swap(v, normal, squared, True, new) else _bps(v, grad)
 
 
 @allocating
 def _hyperspherical_asymptotic(v: Array, grad: Array) -> Array:
-    return _swap(v, grad, False)
+    new, (normal, squared) = np.empty(len(v)), _rescaled(grad)
+    return new if _swap(v, normal, squared, False, new) else _bps(v, grad)
 
 
 @allocating
