@@ -21,7 +21,7 @@ test: $(READY)
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
 
 lab: $(READY)
-	$(BIN)/python -m jupyterlab notebooks
+	$(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks
 
 lint: $(READY)
 	$(BIN)/ruff check .
