@@ -169,10 +169,11 @@ class Run:
 
     def _check_proper(self) -> None:
         """If the radius has kept growing, have the target look for a way out to infinity."""
+        if not self.run.adaptive or self.run.gradients <= 10:
+            return
         radius = self.record[0][: self.run.events, _loop.LEDGER.index("xx")]
         early, late = radius[: len(radius) // 50 + 1], radius[len(radius) // 2 :]
-        drifting = self.run.bounces == 0 or late.mean() > 4 * early.mean()
-        if self.run.adaptive and self.run.gradients > 10 and drifting:
+        if self.run.bounces == 0 or late.mean() > 4 * early.mean():
             self.settings.target._check_proper(self.start, self.x)
 
     def _failure(self, status: int) -> Exception:

@@ -231,7 +231,7 @@ def _warn_of_violations(paths: list[Path], settings: Settings) -> None:
 
 
 def _warn_of_a_far_start(paths: list[Path], settings: Settings) -> None:
-    if settings.x0 is None or settings.bound:
+    if settings.x0 is None or settings.bound or settings.target._reach == math.inf:
         return
     nearest = max(path._radial[path.times <= path.times[-1] / 10, 0].min() for path in paths) ** 0.5
     if nearest > settings.target._reach:

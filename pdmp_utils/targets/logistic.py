@@ -156,7 +156,7 @@ class LogisticRegression(BaseTarget):
 
     @property
     def _reach(self) -> float:
-        return np.inf if self._batch_size else 3 * (self.dim**0.5 + 2)
+        return np.inf if self._batch_size else 3 * self._table.radius
 
     @cached_property
     def _preconditioner(self) -> tuple[Array, Array]:
