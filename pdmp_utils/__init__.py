@@ -14,7 +14,14 @@ from .sampler import BoundWarning, sample, sample_chains
 from .targets.custom import Target
 from .targets.gaussian import Gaussian
 from .targets.logistic import LogisticRegression
-from .transitions import antithetic, bps, hyperspherical, hyperspherical_asymptotic, pure_reflection
+from .transitions import (
+    antithetic,
+    bps,
+    hyperspherical,
+    hyperspherical_asymptotic,
+    hyperspherical_turned,
+    pure_reflection,
+)
 
 __all__ = [
     "BoundWarning",
@@ -28,6 +35,7 @@ __all__ = [
     "check_transition",
     "hyperspherical",
     "hyperspherical_asymptotic",
+    "hyperspherical_turned",
     "posterior",
     "pure_reflection",
     "sample",

@@ -14,21 +14,17 @@ from .transitions import Transition
 
 __all__ = ["COLOURS", "LABELS", "name", "save", "show", "style", "truth", "use_style"]
 
-# From Okabe and Ito's colour-blind-safe palette, with a purple in place of its second orange.
-COLOURS: dict[Transition, str] = {
-    transitions.hyperspherical: "#0072B2",
-    transitions.hyperspherical_asymptotic: "#009E73",
-    transitions.antithetic: "#762A83",
-    transitions.bps: "#D55E00",
-    transitions.pure_reflection: "#CC79A7",
+# From Okabe and Ito's colour-blind-safe palette, with a purple and a magenta of our own.
+_LOOKS: dict[Transition, tuple[str, str]] = {
+    transitions.hyperspherical: ("Exact swap", "#0072B2"),
+    transitions.hyperspherical_asymptotic: ("Approximate swap", "#009E73"),
+    transitions.hyperspherical_turned: ("Turned swap", "#D01C8B"),
+    transitions.antithetic: ("Antithetic", "#762A83"),
+    transitions.bps: ("BPS", "#D55E00"),
+    transitions.pure_reflection: ("Pure reflection", "#CC79A7"),
 }
-LABELS: dict[Transition, str] = {
-    transitions.hyperspherical: "Exact swap",
-    transitions.hyperspherical_asymptotic: "Approximate swap",
-    transitions.antithetic: "Antithetic",
-    transitions.bps: "BPS",
-    transitions.pure_reflection: "Pure reflection",
-}
+LABELS = {transition: label for transition, (label, _) in _LOOKS.items()}
+COLOURS = {transition: colour for transition, (_, colour) in _LOOKS.items()}
 
 
 def use_style() -> None:

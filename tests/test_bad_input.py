@@ -46,6 +46,11 @@ NAN, INF = np.nan, np.inf
             ValueError,
             "at least 3",
         ),
+        (
+            {"target": pdmp.Gaussian(1), "transition": pdmp.hyperspherical_turned},
+            ValueError,
+            "hyperspherical_turned needs a dimension of at least 2",
+        ),
         ({"transition": "bps"}, TypeError, "transition"),
         ({"transition": lambda v, grad: v[:2]}, ValueError, "shape"),
         ({"transition": numba.njit(lambda v, grad: v[:2])}, ValueError, "shape"),

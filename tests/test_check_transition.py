@@ -6,7 +6,9 @@ import pdmp_utils as pdmp
 
 
 @pytest.mark.parametrize("dim", [2, 5, 30])
-@pytest.mark.parametrize("F", [pdmp.hyperspherical, pdmp.bps, pdmp.pure_reflection])
+@pytest.mark.parametrize(
+    "F", [pdmp.hyperspherical, pdmp.hyperspherical_turned, pdmp.bps, pdmp.pure_reflection]
+)
 def test_solutions_pass(F, dim):
     check = pdmp.check_transition(F, dim, points=50)
     assert check.solves

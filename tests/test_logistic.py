@@ -44,7 +44,9 @@ def skewed():
 
 
 @pytest.mark.parametrize("subsample", [True, False])
-@pytest.mark.parametrize("F", [pdmp.hyperspherical, pdmp.bps, pdmp.pure_reflection])
+@pytest.mark.parametrize(
+    "F", [pdmp.hyperspherical, pdmp.hyperspherical_turned, pdmp.bps, pdmp.pure_reflection]
+)
 def test_a_skewed_posterior_where_laplace_fails(skewed, subsample, F):
     X, y, truth = skewed
     target = pdmp.LogisticRegression(X, y, 10.0, subsample=subsample)

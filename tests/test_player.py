@@ -53,7 +53,14 @@ def random_bounce(v, grad):
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("dim, sd", [(2, 0.7), (2, 1.5), (3, 0.7), (100, 1.1)])
 @pytest.mark.parametrize(
-    "transition", [pdmp.bps, pdmp.hyperspherical, pdmp.antithetic, pdmp.pure_reflection]
+    "transition",
+    [
+        pdmp.bps,
+        pdmp.hyperspherical,
+        pdmp.hyperspherical_turned,
+        pdmp.antithetic,
+        pdmp.pure_reflection,
+    ],
 )
 def test_bounces_are_told_from_refreshments(transition, dim, sd, route):
     path, truth = run_and_spy(transition, dim=dim, sd=sd, **ROUTES[route])
@@ -102,7 +109,7 @@ def test_the_clock_is_the_budget_that_the_runs_share():
 
 
 def test_the_largest_races_are_small():
-    transitions = pdmp.bps, pdmp.hyperspherical, pdmp.antithetic
+    transitions = pdmp.bps, pdmp.hyperspherical, pdmp.hyperspherical_turned
     for gradients in player.MAX_EVENTS - 100, 100_000:
         options = {"dim": 1000, "gradients": gradients, "refresh_rate": 0.2}
         data = player.race({plots.name(F): run(F, **options) for F in transitions}, 1000)

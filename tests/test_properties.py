@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 from scipy.integrate import quad
-from test_transitions import every_transition
+from test_transitions import TURNED, every_transition
 
 from pdmp_utils._engine.loop import first_arrival
 from pdmp_utils._numba import gamma
@@ -22,11 +22,13 @@ def bounces(draw):
 
 @every_transition
 @given(bounces())
-def test_involution_that_changes_side(F, bounce):
+def test_a_bounce_changes_side_and_is_undone_by_one_more_or_if_turned_by_three(F, bounce):
     v, grad = bounce
     new = F(v, grad)
     assert (new @ grad) * (v @ grad) < 0
-    np.testing.assert_allclose(F(new, grad), v, atol=1e-9)
+    for _ in range(3 if F is TURNED else 1):
+        new = F(new, grad)
+    np.testing.assert_allclose(new, v, atol=1e-9)
 
 
 @every_transition

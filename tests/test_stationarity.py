@@ -15,7 +15,8 @@ GAUSSIANS = {
     "diagonal": (MEAN, np.diag([0.25, 1, 4])),
     "correlated": (MEAN, COV),
 }
-EXACT = [pdmp.hyperspherical, pdmp.antithetic, pdmp.bps, pdmp.pure_reflection]
+SWAPS = [pdmp.hyperspherical, pdmp.hyperspherical_turned]
+EXACT = [*SWAPS, pdmp.antithetic, pdmp.bps, pdmp.pure_reflection]
 
 
 def velocities(path, n):

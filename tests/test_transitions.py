@@ -4,10 +4,12 @@ import mpmath as mp
 import numba
 import numpy as np
 import pytest
+from scipy import stats
 
 import pdmp_utils as pdmp
 
-ALL = [pdmp.hyperspherical, pdmp.hyperspherical_asymptotic, pdmp.bps, pdmp.pure_reflection]
+TURNED = pdmp.hyperspherical_turned
+ALL = [pdmp.hyperspherical, TURNED, pdmp.hyperspherical_asymptotic, pdmp.bps, pdmp.pure_reflection]
 every_transition = pytest.mark.parametrize("F", [*ALL, pdmp.antithetic])
 
 
@@ -32,12 +34,15 @@ def log_p(a, x):
         pytest.param(lambda root: root + 9, lambda root: 1e-12 / root, id="fast-grazing"),
         pytest.param(lambda root: root / 20, lambda root: 1e9, id="slow-steep"),
         pytest.param(lambda root: root * 0.9, lambda root: 0.5, id="lower"),
+        pytest.param(lambda root: root + 9, lambda root: 1e9, id="fast-steep"),
+        pytest.param(lambda root: max(root - 9, 1e-9), lambda root: 1e-12, id="slow-grazing"),
     ],
 )
-def test_exact_swap_against_mpmath(p, speed, slope):
+@pytest.mark.parametrize("F", [pdmp.hyperspherical, TURNED])
+def test_exact_swaps_against_mpmath(F, p, speed, slope):
     r, cot = speed(p**0.5), slope(p**0.5)
     parallel, across = r * cot / np.hypot(1, cot), r / np.hypot(1, cot)
-    new = in_plane(pdmp.hyperspherical, p, parallel, across)
+    new = in_plane(F, p, parallel, across)
     with mp.workdps(90):
         a, r = mp.mpf(p + 1) / 2, mp.hypot(parallel, across)
         wanted = mp.log(-(p - 1) * mp.log(across / r))
@@ -47,9 +52,21 @@ def test_exact_swap_against_mpmath(p, speed, slope):
             (guess, guess + 1e-7),
             tol=1e-40,
         )
-        sin = mp.exp(log_p(a, r**2 / 2) / (p - 1))
-        expected = [float(mp.exp(root) * part) for part in (mp.sqrt(1 - sin**2), sin)]
-    np.testing.assert_allclose(new, expected, rtol=1e-9)
+        log_quantile = log_p(a, r**2 / 2)
+        log_sin = (mp.log1p(-mp.exp(log_quantile)) if F is TURNED else log_quantile) / (p - 1)
+        parts = mp.sqrt(-mp.expm1(2 * log_sin)), mp.exp(log_sin)
+        expected = [float(mp.exp(root) * part) for part in parts]
+    np.testing.assert_allclose(new, expected, rtol=1e-9, atol=1e-150)  # its square would underflow
+
+
+@pytest.mark.parametrize("p", [2, 10, 1000])
+def test_the_turned_swap_turns_the_square_of_quantiles(p):
+    def quantiles(v):
+        return stats.chi.cdf(np.hypot(*v), p + 1), (v[1] / np.hypot(*v)) ** (p - 1)
+
+    v = np.array([0.8, p**0.5 + 0.4])
+    speed, angle = quantiles(v)
+    np.testing.assert_allclose(quantiles(in_plane(TURNED, p, *v)), [angle, 1 - speed])
 
 
 @pytest.mark.parametrize("p", [3, 10, 1000, 100_000])

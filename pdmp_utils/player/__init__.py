@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from .. import _checks, plots
 from ..path import Path
-from ..transitions import antithetic, bps, hyperspherical, pure_reflection
+from ..transitions import antithetic, bps, hyperspherical, hyperspherical_turned, pure_reflection
 
 __all__ = ["bounced", "race", "swap_table"]
 
@@ -91,7 +91,7 @@ def _tests(path: Path) -> Iterator[np.ndarray]:
 
     # In two dimensions every velocity is in that plane, but a built-in bounce can be replayed.
     if len(new) <= MAX_EVENTS:  # a longer run's events are not drawn
-        for transition in bps, hyperspherical, antithetic, pure_reflection:
+        for transition in bps, hyperspherical, hyperspherical_turned, antithetic, pure_reflection:
             yield np.all(np.isclose(list(map(transition, v, -x)), new), axis=1)
 
 

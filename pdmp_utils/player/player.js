@@ -15,6 +15,7 @@ const CAPTIONS = new Map([
   ["BPS", "Bouncy particle sampler: keeps its speed"],
   ["Exact swap", "The paper's: trades speed for angle"],
   ["Approximate swap", "The paper's, by its large-p formula"],
+  ["Turned swap", "Ours: the swap, with one sign changed"],
   ["Antithetic", "Ours: turns steep into grazing"],
   ["Pure reflection", "Goes back the way that it came"],
 ]);
