@@ -1,5 +1,7 @@
 """A user's numba functions: default arguments, and data that change after compilation."""
 
+import pickle
+import random
 import types
 import warnings
 
@@ -8,6 +10,7 @@ import numba.core.event
 import numpy as np
 import pytest
 from montecarlo import same_path
+from test_places import python
 
 import pdmp_utils as pdmp
 
@@ -89,7 +92,6 @@ def test_code_that_means_something_else_in_python_is_no_false_alarm():
 def test_a_bounce_that_tosses_a_coin_is_no_false_alarm():
     heads = numba.njit(lambda: np.random.random() < 0.5)  # noqa: NPY002
     bounce = numba.njit(lambda v, grad: -v if heads() else pdmp.bps(v, grad))
-    bounce(ONES, ONES)  # one that is not yet compiled needs no check
     for seed in range(100):
         assert pdmp.sample(pdmp.Gaussian(2), bounce, gradients=5, seed=seed).counts.bounces == 5
 
@@ -104,18 +106,65 @@ def run_briefly(gradient):
         "np.array([helper(j) for j in range(2)]) - x",
         "random - x",
         "module.data - x",
+        "module.inner.mean - x",
         "pair[1] - x",
         "random - x + np.random.standard_normal(2)",
     ],
 )
-@pytest.mark.parametrize("compiled_by", ["a run", "the user"])
-def test_every_way_of_reading_data_is_followed(body, compiled_by):
+def test_every_way_of_reading_data_is_followed(body):
     data, module = np.zeros(2), types.ModuleType("module")
-    module.data = data
+    module.inner = types.ModuleType("inner")
+    module.data, module.inner.mean = data, data
     space = {"np": np, "random": data, "module": module, "pair": (np.ones(2), data)}
     space["helper"] = numba.njit(eval("lambda j: random[j]", space))
     gradient = numba.njit(eval(f"lambda x: {body}", space))
-    run_briefly(gradient) if compiled_by == "a run" else gradient(ONES)
+    run_briefly(gradient)
+    data += 0.1
+    with pytest.warns(RuntimeWarning, match="old data"):
+        run_briefly(gradient)
+
+
+def test_a_default_argument_and_a_module_in_a_closure_are_followed():
+    data, module = np.zeros(2), types.ModuleType("module")
+    module.data = data
+    gradients = numba.njit(lambda x, mean=data: mean - x), numba.njit(lambda x: module.data - x)
+    for gradient in gradients:
+        run_briefly(gradient)
+    data += 0.1
+    for gradient in gradients:
+        with pytest.warns(RuntimeWarning, match="old data"):
+            run_briefly(gradient)
+
+
+def test_data_that_were_frozen_in_the_disk_cache_are_noticed_by_a_new_process(tmp_path):
+    code = """
+import warnings, pdmp_utils as pdmp, model
+with warnings.catch_warnings(record=True) as caught:
+    pdmp.sample(pdmp.Target(model.gradient, 2), gradients=10, bound=1e3)
+print(any("old data" in str(warning.message) for warning in caught))
+"""
+    (tmp_path / "model.py").write_text("""
+import os, numba, numpy as np
+mean = np.full(2, float(os.environ["MEAN"]))
+
+@numba.njit(cache=True)
+def gradient(x):
+    return mean - x
+""")
+    assert [python(code, tmp_path, MEAN=mean) for mean in "05"] == ["False\n", "True\n"]
+
+
+def test_loops_that_would_take_python_an_hour_are_checked_by_compiling():
+    data = np.zeros(2)
+
+    @numba.njit
+    def gradient(x):
+        total = 0
+        for _ in range(10**11):  # the compiler does this sum at once
+            total += 1
+        return data - x * (total > 0)
+
+    run_briefly(gradient)
     data += 0.1
     with pytest.warns(RuntimeWarning, match="old data"):
         run_briefly(gradient)
@@ -133,12 +182,17 @@ def test_a_new_function_that_calls_an_old_helper_is_noticed_at_every_run():
 
 
 @pytest.mark.filterwarnings("error:.*old data")
-@pytest.mark.parametrize("compiled_by", ["a run", "the user"])
-def test_a_slow_gradient_is_not_compiled_again(compiled_by):
-    data = np.linspace(-1, 1, 10**6)
-    gradient = numba.njit(lambda x: np.sin(data + x[0]).mean() - x)
-    if compiled_by == "the user":
-        gradient(ONES)
+@pytest.mark.parametrize(
+    "body",
+    [
+        "np.sin(data + x[0]).mean() - x",  # slow
+        "data.astype(np.float32).sum() - x",  # numpy rounds this sum differently
+        "random.random() - x",  # and Python seeds this generator differently
+    ],
+)
+def test_an_ordinary_gradient_is_not_compiled_at_every_run(body):
+    space = {"np": np, "random": random, "data": np.linspace(-1, 1, 10**6)}
+    gradient = numba.njit(eval(f"lambda x: {body}", space))
     run_briefly(gradient)
     with numba.core.event.install_recorder("numba:compile") as compilations:
         run_briefly(gradient)
@@ -150,10 +204,10 @@ def test_the_check_leaves_a_seeded_bounce_its_random_numbers():
     """The alias hides the randomness from any check that goes by names."""
     uniform, seed = np.random.rand, numba.njit(lambda: np.random.seed(1))  # noqa: NPY002
     bounce = numba.njit(lambda v, grad: -v if uniform() < 0.1 else pdmp.bps(v, grad))
-    bounce(ONES, ONES)  # so that the first run has to check it, and the second does not
-    paths = []
+    paths, before = [], pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
     for _ in range(2):
         seed()
         paths.append(pdmp.sample(pdmp.Gaussian(2), bounce, **OPTIONS))
     assert same_path(*paths)
+    assert pickle.dumps((np.random.get_state(), random.getstate())) == before  # noqa: NPY002
     assert not same_path(paths[0], pdmp.sample(pdmp.Gaussian(2), bounce, **OPTIONS))

@@ -1,14 +1,16 @@
 """Notice a compiled function whose data have changed: numba freezes globals as it compiles.
 
-The evidence is a fresh copy that gives another result. A copy takes time to compile, so one is
-made only if the function is already compiled, and has not passed this check with today's data.
+The evidence is a copy, which reads today's data, giving another result. A plain Python copy that
+agrees settles it. One that does not may only round differently, so a compiled copy then decides.
 """
 
 import contextlib
 import random
+import sys
+import threading
+import time
 import types
 import weakref
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -22,39 +24,49 @@ from .callbacks import is_compiled
 from .jit import compiler
 
 ROUNDING = 1e-12  # of the largest entry: a sum in another order differs by less
-_passed: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()  # the checksum of each one's data
+PATIENCE = 0.5  # seconds for a plain copy: if its loops take longer, compiling is quicker
+_harmless: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
+_lock = threading.Lock()  # for Python's and numpy's random states, which all threads share
 
 
 def is_stale(function: Any, *arguments: Array) -> bool:
     """Compare one result with that of a copy which reads today's globals."""
-    if not is_compiled(function):
-        return False
-    read: list = []
-    with contextlib.suppress(Exception):  # if the function itself fails, the run will say so
-        _copy(function, read, compiled=False)
-        checksum = _checksum(tuple(read))
-        if _passed.get(function) != checksum and any(is_jitted(f) and f.signatures for f in read):
-            versions = function, function, _copy(function, [], compiled=True)
-            with ThreadPoolExecutor(1) as thread:  # numba keeps a random state for each thread
-                frozen, again, fresh = thread.map(partial(_seeded, arguments), versions)
-            if _same(frozen, again) and not _same(frozen, fresh):  # parallel code may be random
-                return True
-        _passed[function] = checksum
+    if is_compiled(function):
+        # numba keeps a random state for each thread. If the function fails, the run will say so.
+        with _lock, ThreadPoolExecutor(1) as thread, contextlib.suppress(Exception):
+            return thread.submit(_differs_from_a_copy, function, arguments).result()
     return False
 
 
-def _copy(value: Any, read: list, compiled: bool, callers: tuple = ()) -> Any:
-    """Rebuild a compiled function and those that it calls, and add all that they read to a list."""
-    read.append(value)
+def _differs_from_a_copy(function: Any, arguments: tuple[Array, ...]) -> bool:
+    def trace(frame: types.FrameType, *event: Any) -> Any:  # Python calls it before each line
+        if "__copy__" in frame.f_globals and time.monotonic() > deadline:
+            raise TimeoutError
+        return trace
+
+    frozen = plain = _seeded(function, arguments)
+    deadline = time.monotonic() + PATIENCE
+    sys.settrace(trace)
+    with contextlib.suppress(Exception):  # it may be too slow, or run only when compiled
+        plain = _seeded(_copy(function, compiled=False), arguments)
+        if _same(plain, frozen) or _same(plain, _harmless.get(function, frozen)):
+            return False
+    sys.settrace(None)
+    repeatable = _same(frozen, _seeded(function, arguments))  # parallel code cannot be seeded
+    if repeatable and not _same(frozen, _seeded(_copy(function, compiled=True), arguments)):
+        return True
+    _harmless[function] = plain  # so the same difference needs no compiled copy next time
+    return False
+
+
+def _copy(value: Any, compiled: bool, callers: tuple = ()) -> Any:
+    """Rebuild a compiled function, and those that it calls by name. Leave all else as it is."""
     if not is_jitted(value) or value in callers:  # it may be recursive
         return value
-    source, names = value.py_func, _names(value.py_func.__code__)
-    inner = partial(_copy, read=read, compiled=compiled, callers=(*callers, value))
-    used = {name: inner(source.__globals__[name]) for name in names if name in source.__globals__}
-    modules = (item for item in used.values() if isinstance(item, types.ModuleType))
-    read += [vars(module).get(name) for module in modules for name in names]
+    source, inner = value.py_func, partial(_copy, compiled=compiled, callers=(*callers, value))
+    space = source.__globals__ | {"__copy__": True}
+    space |= {name: inner(space[name]) for name in _names(source.__code__) if name in space}
     cells = tuple(types.CellType(inner(cell.cell_contents)) for cell in source.__closure__ or ())
-    space = source.__globals__ | used
     copy = types.FunctionType(source.__code__, space, None, source.__defaults__, cells)
     declared = None if getattr(value, "_can_compile", True) else value.nopython_signatures
     options = {"locals": value.locals, **value.targetoptions}
@@ -67,23 +79,23 @@ def _names(code: types.CodeType) -> list[str]:
     return sum(map(_names, nested), list(code.co_names))
 
 
-def _checksum(value: Any) -> object:
-    if isinstance(value, np.ndarray):
-        return value.shape, zlib.crc32(np.ascontiguousarray(value).data)
-    return tuple(map(_checksum, value)) if isinstance(value, tuple) else repr(value)
-
-
 @compiler()
 def _seed() -> None:
     np.random.seed(0)  # noqa: NPY002
     random.seed(0)
 
 
-def _seeded(arguments: tuple[Array, ...], function: Any) -> Array:
-    _seed()
-    return np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
+@np.errstate(all="ignore")
+def _seeded(function: Any, arguments: tuple[Array, ...]) -> Array:
+    """Call a function with fixed random numbers, and leave the user's as they were."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        stack.callback(random.setstate, random.getstate())
+        _seed()
+        _seed.py_func()
+        return np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
 
 
 def _same(a: Array, b: Array) -> bool:
     tolerance = ROUNDING * np.abs(a[np.isfinite(a)]).max(initial=0)
-    return np.allclose(a, b, rtol=0, atol=tolerance, equal_nan=True)
+    return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=tolerance, equal_nan=True)
