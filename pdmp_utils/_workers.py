@@ -52,7 +52,7 @@ class Workers(contextlib.ExitStack):
                 "for Dask, pass client.get_executor()"
             )
         self.count = min(loky.cpu_count(), jobs)  # how many jobs run at once
-        self.submitted = 0
+        self.target, self.submitted = target, 0
         self.key = f"pdmp-{uuid.uuid4().hex}"  # its name in `_resident`
         self.place: Shared | str = self.key  # where a job finds what is shared
         self.client: Any = None  # Dask's
@@ -100,9 +100,11 @@ class Workers(contextlib.ExitStack):
         class Resident(distributed.WorkerPlugin):
             def setup(self, worker: distributed.Worker) -> None:
                 _move_in(key, target)
+                worker.handlers[key] = lambda: _reports(key)  # `client.run` would log each call
 
             def teardown(self, worker: distributed.Worker) -> None:
                 _move_out(key)
+                del worker.handlers[key]
 
         client.register_plugin(Resident(), name=key)
         self.callback(client.unregister_worker_plugin, key)
@@ -124,7 +126,8 @@ class Workers(contextlib.ExitStack):
             for future in finished:
                 future.result()  # raise a chain's error now, not after the others
             if waiting and self.client:
-                for reports in self.client.run(_reports, self.key, on_error="ignore").values():
+                ask, message = self.client.scheduler.broadcast, {"op": self.key}
+                for reports in self.client.sync(ask, msg=message, on_error="ignore").values():
                     shares.update(reports)
             shares.update(_reports(self.key))
             report(sum(1 if jobs[n].done() else shares[n] for n in jobs) / len(jobs))

@@ -101,6 +101,16 @@ def test_nothing_is_left_on_dasks_scheduler(client):
     assert [name for name in client.run_on_scheduler(held) if "pdmp" in name] == []
 
 
+def test_a_longer_job_writes_no_more_to_the_logs_of_dasks_workers(client):
+    def lines_written(seconds):
+        before = sum(map(len, client.get_worker_logs().values()))
+        with Workers(client.get_executor(), pdmp.Gaussian(2), pdmp.bps, jobs=1) as workers:
+            workers.map(lambda *_: time.sleep(seconds), [()], print)
+        return sum(map(len, client.get_worker_logs().values())) - before
+
+    assert 0 < lines_written(1) <= lines_written(0)
+
+
 def test_dask_in_this_process():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(

@@ -81,7 +81,9 @@ def test_refreshes_come_at_their_rate():
 
 @pytest.mark.parametrize("bound", [None, 20])
 @pytest.mark.parametrize("refresh_rate", [0, 0.2])
-@pytest.mark.parametrize("F", [pdmp.hyperspherical, pdmp.hyperspherical_asymptotic, pdmp.bps])
+@pytest.mark.parametrize(
+    "F", [pdmp.hyperspherical, pdmp.hyperspherical_turned, pdmp.hyperspherical_asymptotic, pdmp.bps]
+)
 def test_a_start_at_the_mode(F, refresh_rate, bound):
     options = {"refresh_rate": refresh_rate, "bound": bound, "x0": np.zeros(10), "seed": 5}
     path = pdmp.sample(pdmp.Gaussian(10), F, gradients=20_000, **options)
@@ -158,3 +160,20 @@ except KeyboardInterrupt:
             assert process.wait(60) == 42
         finally:
             process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sets a timer")
+def test_ctrl_c_during_sgd_is_not_garbled_into_a_system_error():
+    code = """
+import contextlib, signal, pdmp_utils as pdmp
+from pdmp_utils.datasets import paper_data
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+model = pdmp.LogisticRegression(*paper_data(20_000, 10, seed=1)[:2])
+model.sgd()
+for _ in range(40):
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.setitimer(signal.ITIMER_REAL, 0.005)
+        while True:
+            model.sgd()
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,4 +1,4 @@
-"""How functions are compiled, and cached on disk under a stamp of all the compiled code."""
+"""How functions are compiled, and cached on disk under a stamp of the whole package."""
 
 import contextlib
 import functools
@@ -21,8 +21,8 @@ def _sources(folder: Any) -> Iterator[bytes]:
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.is_dir():
             yield from _sources(entry)
-        elif entry.name.endswith(".py") and b"jit" in (source := entry.read_bytes()):
-            yield f"{folder.name}/{entry.name}".encode() + source  # it has compiled code
+        elif entry.name.endswith(".py"):
+            yield f"{folder.name}/{entry.name}".encode() + entry.read_bytes()
 
 
 # By itself numba would watch a function's own file, and miss a change to a callee elsewhere. It

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from .._flight import Flight, Frame, phase, pull_back
 from .._numba.jit import allocating, kernel, zeroed
@@ -214,9 +215,7 @@ def _raised_chord(stretch: Stretch, flight: Flight, s: float) -> Envelope:
 
 
 @kernel
-def _rate(
-    model: Model, flight: Flight, s: float, threshold: float, rng: np.random.Generator
-) -> float:
+def _rate(model: Model, flight: Flight, s: float, threshold: float, rng: Generator) -> float:
     return _evaluate(model, flight, s)
 
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -45,7 +46,7 @@ class Gaussian(BaseTarget):
     def whitening(self) -> Frame:
         return Frame(self._mean, self._root)
 
-    def chain(self, request: Request, rng: np.random.Generator) -> Chain:
+    def chain(self, request: Request, rng: Generator) -> Chain:
         frame = request.frame or Frame(self._mean)
         if request.x0 is None:
             x = frame.inward(self.whitening().outward(rng.standard_normal(self.dim)))
@@ -131,9 +132,7 @@ def _envelope(model: Quadratic, flight: Flight, s: float, horizon: float, redo: 
 
 
 @kernel
-def _rate(
-    model: Quadratic, flight: Flight, s: float, threshold: float, rng: np.random.Generator
-) -> float:
+def _rate(model: Quadratic, flight: Flight, s: float, threshold: float, rng: Generator) -> float:
     return quadratic_rate(model, flight, s)
 
 

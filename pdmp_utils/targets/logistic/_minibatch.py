@@ -31,11 +31,11 @@ def sgd(
     order: np.ndarray,
     batch_size: int,
     step_size: float,
-) -> tuple[Array, int]:
-    """Take the rows in this order. Return the average of β, and the number of rows read."""
+) -> Array:
+    """Take the rows in this order, and average β. Returning a tuple would garble a Ctrl-C."""
     dim = X.shape[1]
     average, beta, grad, row = np.zeros(dim), np.zeros(dim), np.empty(dim), np.empty(dim)
-    steps, read = (len(order) + batch_size - 1) // batch_size, 0
+    steps = (len(order) + batch_size - 1) // batch_size
     unaveraged = steps // 10
     for step in range(steps):
         batch = order[step * batch_size : (step + 1) * batch_size]
@@ -45,14 +45,13 @@ def sgd(
         for i in batch:
             read_row(X, i, row)
             add(grad, signs[i] * sigmoid(-signs[i] * dot(row, beta)) / len(batch), row)
-            read += 1
         size = step_size / math.sqrt(1 + step / 100)
         add(beta, size, grad)
         weight = 1 / max(step - unaveraged + 1, 1)
         for j in range(len(beta)):
             beta[j] /= 1 + size / len(signs) / prior_variance[j]  # the prior's step, made implicit
             average[j] += weight * (beta[j] - average[j])
-    return average, read
+    return average
 
 
 class Model(NamedTuple):

@@ -120,8 +120,8 @@ class LogisticRegression(BaseTarget):
         step_size = _checks.number("step_size", step_size)
         order = _checks.generator(seed).permutation(len(data.X))
         settings = self._prior_variance, order, batch_size, step_size
-        average, read = _minibatch.sgd(data.rows, data.signs, *settings)
-        data.tally[0] += read
+        average = _minibatch.sgd(data.rows, data.signs, *settings)
+        data.tally[0] += len(order)
         if not np.isfinite(average).all():
             raise FloatingPointError("SGD diverged: lower step_size")
         return average
