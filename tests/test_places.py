@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import tracemalloc
 
 import numba
 import pytest
@@ -13,7 +14,12 @@ from montecarlo import chains, same_path
 import pdmp_utils as pdmp
 from pdmp_utils._system import memory
 
-BOUNCE = "import pdmp_utils; print(pdmp_utils.pure_reflection([1], [1]))"
+CALLER = """
+import numpy as np, pdmp_utils
+from pdmp_utils._flight import Frame, new_flight, pull_back
+x = np.ones(1)
+pull_back(new_flight(False, x, x, Frame(x)), -x, x)  # it calls `assign`, in another file
+print(x)"""
 
 
 def python(code, folder, **variables):
@@ -45,7 +51,7 @@ source = inspect.getsource(caching.CacheImpl.__init__).replace("__qualname__", "
 exec(source.strip(), vars(caching))
 caching.CacheImpl.__init__ = caching.__dict__.pop("__init__")
 """
-    code, package = (rename if renamed else "") + BOUNCE, copy_package(tmp_path)
+    code, package = (rename if renamed else "") + CALLER, copy_package(tmp_path)
     assert python(code, tmp_path) == "[-1.]\n"
     before = set(package.rglob("*.nb[ic]"))
     double_a_callee(package)
@@ -55,16 +61,24 @@ caching.CacheImpl.__init__ = caching.__dict__.pop("__init__")
     assert after.isdisjoint(before) == (not renamed)
 
 
+def test_the_disk_cache_notices_a_constant_in_a_file_with_no_compiled_code(tmp_path):
+    package, code = copy_package(tmp_path), "from pdmp_utils._numba import jit; print(jit._STAMP)"
+    before = python(code, tmp_path)
+    weights = package / "targets/logistic/_weights.py"
+    weights.write_bytes(weights.read_bytes().replace(b"MAX_GROWTH = 100", b"MAX_GROWTH = 200"))
+    assert python(code, tmp_path) != before
+
+
 def test_an_older_versions_index_is_not_unpickled(tmp_path):
     """It may name a module that has since been removed."""
     package = copy_package(tmp_path)
-    python(BOUNCE, tmp_path)
+    python(CALLER, tmp_path)
     for index in package.rglob("*.nbi"):
         index.write_bytes(pickle.dumps(numba.__version__) + b"cpdmp_utils.removed\nModel\n.")
     with pytest.raises(subprocess.CalledProcessError):
-        python(BOUNCE, tmp_path)
+        python(CALLER, tmp_path)
     double_a_callee(package)
-    assert python(BOUNCE, tmp_path) == "[-2.]\n"
+    assert python(CALLER, tmp_path) == "[-2.]\n"
 
 
 def test_a_zipped_install_runs_no_stale_code(tmp_path):
@@ -73,7 +87,7 @@ def test_a_zipped_install_runs_no_stale_code(tmp_path):
     for expected in ("[-1.]\n", "[-2.]\n"):
         shutil.make_archive(tmp_path / "all", "zip", package.parent)
         assert (
-            python(BOUNCE + "; assert '.zip' in pdmp_utils.__file__", tmp_path, **places)
+            python(CALLER + "; assert '.zip' in pdmp_utils.__file__", tmp_path, **places)
             == expected
         )
         double_a_callee(package)
@@ -84,7 +98,7 @@ def test_with_nowhere_to_write_it_runs_uncached(tmp_path):
     package, blocked = copy_package(tmp_path), tmp_path / "home"
     for file in [blocked, *(init.parent / "__pycache__" for init in package.rglob("__init__.py"))]:
         file.touch()
-    assert python(BOUNCE, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "[-1.]\n"
+    assert python(CALLER, tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "[-1.]\n"
     assert not list(tmp_path.rglob("*.nbi"))
 
 
@@ -184,6 +198,25 @@ def test_free_memory_under_a_cgroup(tmp_path, membership, files, free):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert memory.free_in_cgroup(tmp_path) == free
+
+
+def test_the_memory_check_counts_the_warm_up(monkeypatch):
+    """This run takes about 1 GB, though its draws are only 12 MB."""
+    monkeypatch.setattr(memory, "free_in_cgroup", lambda: 8e8)
+    with pytest.raises(ValueError, match="0.8 GB are free: the warm-up"):
+        pdmp.posterior(pdmp.Target(numba.njit(lambda x: -x), 1000))
+
+
+def test_the_memory_check_follows_the_draws_and_allows_what_they_take(monkeypatch):
+    allowed = []
+    monkeypatch.setattr(memory, "check", lambda needed, *_, **__: allowed.append(needed))
+    monkeypatch.setattr("pdmp_utils.inference._convergence._SD_ERROR", 0.01)  # for several rounds
+    pdmp.posterior(pdmp.Gaussian(1), progress=False)  # imports and compiles
+    tracemalloc.start()
+    pdmp.posterior(pdmp.Gaussian(50), seed=1, progress=False)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert max(allowed) / 2 < peak < max(allowed)
 
 
 def test_a_path_that_fits_the_machine_but_not_the_container_is_refused(monkeypatch):

@@ -1,5 +1,6 @@
 """`posterior` is right, or says that it is not."""
 
+import itertools
 import pickle
 import re
 import subprocess
@@ -17,6 +18,7 @@ from scipy import special, stats
 
 import pdmp_utils as pdmp
 from pdmp_utils.inference import _sampling
+from pdmp_utils.inference._chains import Chains
 from pdmp_utils.inference._convergence import diagnose
 from pdmp_utils.inference._warm_up import ELLIPTIC
 
@@ -156,6 +158,43 @@ def test_draws_are_thinned_only_if_they_are_correlated(monkeypatch):
     sluggish = replace(ELLIPTIC, refresh_rate=8.0)
     monkeypatch.setattr("pdmp_utils.inference._posterior.ELLIPTIC", sluggish)
     assert posterior(pdmp.Gaussian(2)).squared_radius.size < sum(made) / 3
+
+
+def test_asking_for_less_never_thins_away_what_the_checks_need(monkeypatch):
+    """The sds of a heavy tail need an ESS of several thousand, whatever ESS is asked for."""
+    thinned_at, keep = [], Chains.keep
+
+    def watched(chains, draws, radii):
+        if draws.shape[1] < chains.kept:
+            thinned_at.append(chains.squared_radii.size)
+        keep(chains, draws, radii)
+
+    monkeypatch.setattr(Chains, "keep", watched)
+    monkeypatch.setattr(_sampling, "_MOST_NUMBERS", 0)  # as in a few hundred dimensions
+    monkeypatch.setattr("pdmp_utils.inference._convergence._SD_ERROR", 0.009)  # an ESS of 6,200
+    assert posterior(pdmp.Gaussian(2), ess=100, max_seconds=20).converged
+    assert thinned_at == []
+    monkeypatch.setattr("pdmp_utils.inference._convergence._SD_ERROR", 0.003)
+    with pytest.warns(pdmp.ConvergenceWarning):  # the control: it does thin a far longer run
+        posterior(pdmp.Gaussian(2), ess=100, max_seconds=1)
+    assert min(thinned_at) > 8000
+
+
+def test_a_run_that_gives_up_has_used_its_time(monkeypatch):
+    """The chains take turns on one core, and one of them is so slow that its turns run out."""
+    clock, turn, draw = [0.0], itertools.count(), _sampling.draw
+
+    def one_is_stuck(target, watch, start, rng, seconds, settings):
+        if next(turn) % 4 == 0:
+            clock[0] += seconds + 0.1
+            settings = replace(settings, draws=2)
+        return draw(target, watch, start, rng, seconds, settings)
+
+    monkeypatch.setattr(_sampling, "draw", one_is_stuck)
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    with pytest.warns(pdmp.ConvergenceWarning):
+        posterior(pdmp.Gaussian(2), max_seconds=100)
+    assert 100 <= clock[0] < 101
 
 
 def test_the_diagnostics_are_arvizs_and_reject_bad_chains():

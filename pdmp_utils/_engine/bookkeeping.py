@@ -144,7 +144,7 @@ def refreshed(clock: Clock, rng: np.random.Generator) -> None:
 
 @kernel
 def schedule_refresh(clock: Clock, rng: np.random.Generator) -> None:
-    if clock.regular_refresh:
+    if clock.max_refreshes > 0:  # draws are best at nearly equal intervals
         wait = 1 + JITTER * (2 * rng.random() - 1)
     else:
         wait = rng.standard_exponential()

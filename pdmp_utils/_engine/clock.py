@@ -14,7 +14,6 @@ class Clock:
     bound: float  # the user's bound on the rate at unit speed, or 0 if the target finds its own
     adaptive: bool  # whether the envelope is only an estimate, to be redone if it is violated
     refresh_rate: float  # refreshments in a unit of time
-    regular_refresh: bool  # whether they come at nearly equal intervals
     duration: float  # the budget in time, or infinity
     max_gradients: float  # the budget in gradients, or infinity
     max_refreshes: int  # the budget when only draws are recorded, or 0 to record every event

@@ -47,7 +47,6 @@ class Run:
         clock.bound, clock.refresh_rate = settings.bound, settings.refresh_rate
         clock.max_gradients, clock.duration = settings.gradients, settings.duration
         clock.max_refreshes, clock.thin = settings.draws * settings.thin, settings.thin
-        clock.regular_refresh = settings.regular_refresh
         clock.adaptive, clock.at_event = chain.adaptive and not settings.bound, True
         bookkeeping.schedule_refresh(clock, rng)
 

@@ -28,9 +28,8 @@ class Settings:
     chains: int = 1  # how many paths like this one must fit in memory
     # Only `posterior` sets the rest.
     frame: Frame | None = None  # the coordinates to run in
-    draws: int = 0  # if positive, record the position at each refreshment, and stop at so many
-    thin: int = 1  # or only at every so many refreshments
-    regular_refresh: bool = False  # refresh at nearly equal intervals, not as a Poisson process
+    draws: int = 0  # if positive, refresh at nearly equal intervals, and record so many positions
+    thin: int = 1  # refreshments for each of those
 
 
 def check_target(target: Any) -> None:

@@ -11,12 +11,14 @@ from tqdm import tqdm
 
 from .._engine.run import Run
 from .._engine.settings import Settings
+from .._system import memory
 from .._types import Array
 from .._workers import Watch, Workers
 from ..targets.base import BaseTarget
 
 Answer = TypeVar("Answer")
 Job = Callable[..., tuple[Answer, int]]  # it also returns the gradients that it spent
+_BYTES_A_NUMBER = 70  # measured: the draws, and the copies that a check or a frame's fit makes
 
 
 class Segment(NamedTuple):
@@ -44,6 +46,10 @@ class Chains:
     @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
+
+    def check_memory(self, draws_each: float, advice: str) -> None:
+        chains, _, dim = self.draws.shape
+        memory.check(_BYTES_A_NUMBER * chains * draws_each * dim, self.draws.nbytes, advice)
 
     def keep(self, draws: Array, squared_radii: Array) -> None:
         self.draws, self.squared_radii, self.kept = draws, squared_radii, draws.shape[1]

@@ -12,7 +12,6 @@ from .. import _checks, _warnings
 from .._engine.run import Run
 from .._engine.settings import check_target
 from .._flight import Frame, bulk_radius
-from .._system import memory
 from .._types import Array
 from .._workers import Workers
 from ..sampler import progress_bar
@@ -22,13 +21,12 @@ from ._chains import Chains
 from ._convergence import Diagnostics, array_stats, diagnose
 from ._modes import Mode
 from ._precision import coarse_coordinate
-from ._sampling import MOST_NUMBERS, run_until_enough
+from ._sampling import run_until_enough
 from ._verdict import Names, Verdict, doubtful_modes, interrupted, put_in_words, too_coarse
 from ._warm_up import ELLIPTIC, warm_up
 from .result import Posterior
 
 _VIOLATIONS = 1e-3  # of the gradients: fewer, each of them redone, leave no bias that we can see
-_BYTES_AN_ESS = 64  # for each coordinate: the draws, and the copies that the diagnostics make
 _KEPT = (
     "the draws so far, which have not converged, are kept as this exception's .result. "
     "In a notebook, run this next: import sys; result = sys.last_value.result"
@@ -70,8 +68,6 @@ def posterior(
     ess, chains = _checks.count("ess", ess), _checks.count("chains", chains)
     max_seconds = _checks.number("max_seconds", max_seconds)
     starts, rngs = _checks.starts(x0, chains, target.dim), _checks.generators(seed, chains)
-    needed = _BYTES_AN_ESS * max(ess * target.dim, MOST_NUMBERS)
-    memory.check(needed, held=0, advice="ask for a smaller ess")
 
     names: Names = target.names or tuple(range(target.dim))
     group: Chains | None = None
@@ -79,6 +75,7 @@ def posterior(
     coarse = None
 
     def result(group: Chains, found: Diagnostics, verdict: Verdict) -> Posterior:
+        verdict = too_coarse(names, *coarse) if coarse else verdict
         flight = "elliptic" if settings.curved or not group.kept else "straight"
         return Posterior(
             draws=group.draws,
@@ -110,6 +107,7 @@ def posterior(
             progress_bar("warming up" if frame is None else "sampling", progress) as bar,
         ):
             group = Chains(workers, rngs, starts, target.dim, max_seconds, bar)
+            group.check_memory(ess / chains, "ask for a smaller ess")
             if frame is None:
                 settings, modes = warm_up(group, target.dim)
                 coarse = group.once(coarse_coordinate, group.starts[0], settings.frame)
@@ -121,22 +119,19 @@ def posterior(
         kept, message = None, "there were no draws yet, so this exception's .result is None"
         if group and group.draws.size:
             found = diagnose(group.draws, group.squared_radii, log_concave)
-            verdict = too_coarse(names, *coarse) if coarse else interrupted(found, not group.kept)
-            kept, message = result(group, found, verdict), _KEPT
+            kept, message = result(group, found, interrupted(found, not group.kept)), _KEPT
         interrupt.result, interrupt.args = kept, (message,)  # type: ignore[attr-defined]
         raise
 
-    if coarse:
-        verdict = too_coarse(names, *coarse)
-    else:
-        verdict = put_in_words(found, group.draws, ess, names, weighty, log_concave)
-    if not verdict.converged:
-        warnings.warn(verdict.text, _warnings.ConvergenceWarning, stacklevel=2)
+    verdict = put_in_words(found, group.draws, ess, names, weighty, log_concave)
+    answer = result(group, found, verdict)
+    if not answer.converged:
+        warnings.warn(answer.verdict, _warnings.ConvergenceWarning, stacklevel=2)
     if group.violations > _VIOLATIONS * group.gradients:
         _warnings.warn_of_violations(group.violations, group.gradients, False, stacklevel=2)
     for message in target.model_warnings():
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return result(group, found, verdict)
+    return answer
 
 
 def _near(frame: Frame, start: Array | None, rng: np.random.Generator) -> Array:

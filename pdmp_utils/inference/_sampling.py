@@ -18,7 +18,9 @@ _LEAST_ESS = 600  # to plan for, since the checks of R-hat and of the sds need a
 _MARGIN = 1.05  # aim past what seems needed, so as not to fall just short
 _GROWTH = 1.1, 2  # of the draws between checks: a check costs time, and a shortfall is noisy
 _THIN_BEYOND = 8  # with so many draws for each effective one, dropping every other loses little
-MOST_NUMBERS = 1e6  # in the draws: beyond it, a check is slow, so the ESS wanted decides thinning
+_LEAST_KEPT_ESS = 1000  # to thin against, since the checks need that room whatever ESS is wanted
+_NEARLY_DONE = 1.5  # with a smaller shortfall, thinning would drop more than is left to draw
+_MOST_NUMBERS = 1e6  # in the draws: beyond it, a check is slow, so the ESS wanted decides thinning
 
 # Ctrl-C loses the segment under way, but short ones keep the cores waiting for each other. They are
 # not measured in seconds, so that the seed alone fixes the result.
@@ -31,27 +33,27 @@ def run_until_enough(
     chains: Chains, settings: Settings, ess: int, modes: list[Mode], log_concave: bool
 ) -> Diagnostics:
     """Draw, check, and draw more. Return the diagnostics of the draws that ``chains`` keeps."""
-    wanted = max(ess, _LEAST_ESS)
-    goal, bar_to = _DRAWS_PER_ESS * wanted / len(chains.starts), 0.8
+    goal, bar_to = _DRAWS_PER_ESS * max(ess, _LEAST_ESS) / len(chains.starts), 0.8
     while True:
-        in_time = _draw_until(goal, chains, settings, bar_to, log_concave)
+        chains.check_memory(goal, "ask for a smaller ess")
+        _draw_until(goal, chains, settings, bar_to)
         draws, radii = chains.draws, chains.squared_radii
         found = diagnose(draws, radii, log_concave)
         shortfall = max(found.shortfall(ess).max(), _GROWTH[1] * unvisited(modes, draws))
-        if shortfall <= 1 or not in_time:
+        if shortfall <= 1 or chains.seconds_left == 0:
             return found
-        in_hand = found.ess.min() if draws.size < MOST_NUMBERS else 0
-        if radii.size > _THIN_BEYOND * max(wanted, in_hand):
+        in_hand = found.ess.min() if draws.size < _MOST_NUMBERS else 0
+        plenty = _THIN_BEYOND * max(ess, _LEAST_KEPT_ESS, in_hand)
+        if radii.size > plenty and shortfall > _NEARLY_DONE:
             chains.keep(draws[:, 1::2], radii[:, 1::2])
             settings = replace(settings, thin=2 * settings.thin)
         growth = np.clip(_MARGIN * shortfall, *_GROWTH)
         goal, bar_to = growth * chains.kept, min(growth / shortfall, 0.99)
 
 
-def _draw_until(
-    goal: float, chains: Chains, settings: Settings, bar_to: float, built_in: bool
-) -> bool:
-    """Add segments until each chain has so many draws, and say whether there is time left."""
+def _draw_until(goal: float, chains: Chains, settings: Settings, bar_to: float) -> None:
+    """Add segments until each chain has so many draws, or time is up."""
+    built_in = chains.workers.target.function is None  # so the cost of a gradient is known
     while (kept := chains.kept) < goal:
         numbers = max(chains.gradients + chains.rows, 1) * chains.draws.shape[2]
         more = np.clip(kept * _SEGMENT_NUMBERS / numbers if built_in else kept, *_SEGMENT_DRAWS)
@@ -66,6 +68,5 @@ def _draw_until(
             np.hstack([chains.draws[:, :kept], [segment.points[rows] for segment in segments]]),
             np.hstack([chains.squared_radii[:, :kept], [seg.values[rows] for seg in segments]]),
         )
-        if length <= each.draws or chains.seconds_left == 0:
-            return False
-    return True
+        if chains.seconds_left == 0:
+            return

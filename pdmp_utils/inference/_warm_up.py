@@ -18,8 +18,8 @@ from ._convergence import FEWEST, diagnose
 from ._modes import Mode, search
 
 # A quarter turn between refreshes makes a Gaussian's draws independent.
-ELLIPTIC = Settings(antithetic, curved=True, refresh_rate=2 / math.pi, regular_refresh=True)
-STRAIGHT = Settings(antithetic, refresh_rate=1 / 4, regular_refresh=True)
+ELLIPTIC = Settings(antithetic, curved=True, refresh_rate=2 / math.pi)
+STRAIGHT = Settings(antithetic, refresh_rate=1 / 4)
 
 # These are rules of thumb. They decide the speed of sampling, and not what is sampled.
 _TRIAL_ESS = 100  # enough to give each scale to about 7%
@@ -30,6 +30,8 @@ _LAST_TRIAL = 0.2  # no trial starts with less than this share of the warm-up's 
 
 def warm_up(chains: Chains, dim: int) -> tuple[Settings, list[Mode]]:
     """Return the settings to sample with, and the modes found, in about half the time at most."""
+    most_fitted = 500 + 4 * dim  # draws of one chain, that a frame is fitted to
+    chains.check_memory(most_fitted, "the warm-up holds that much, so use fewer chains")
     reserve = chains.seconds_left / 2
     peaks, modes = search(chains, dim, seconds=reserve / 2)
     chains.starts = [peak.points[-1] for peak in peaks]
@@ -47,7 +49,7 @@ def warm_up(chains: Chains, dim: int) -> tuple[Settings, list[Mode]]:
             straight = dim <= _STRAIGHT_DIM and _frames.heavy_tailed(frame, *cloud)
             return replace(STRAIGHT, frame=frame) if straight else settings, modes
         trial = replace(settings, gradients=budget, draws=budget)
-        segments = chains.run(_trial, trial, seconds=seconds)
+        segments = chains.run(_trial, trial, most_fitted, seconds=seconds)
         ess, budget = _score(chains, segments, frame), 2 * budget
 
 
@@ -70,8 +72,9 @@ def _trial(
     rng: np.random.Generator,
     seconds: float,
     settings: Settings,
+    most_fitted: int,
 ) -> tuple[Segment, int]:
     """Draw, and bring back the gradients at the later draws."""
     segment, spent = draw(target, watch, start, rng, seconds, settings)
-    later = segment.points[-min(len(segment.points) * 3 // 4 + 1, 500 + 4 * target.dim) :]
+    later = segment.points[-min(len(segment.points) * 3 // 4 + 1, most_fitted) :]
     return Segment(segment.points, Gradient(target)(later)), spent + len(later)
