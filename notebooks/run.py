@@ -68,7 +68,8 @@ def draw_paper_figure(file: pathlib.Path, figures: pathlib.Path) -> str:
 def refresh_pictures() -> None:
     """Update the copies that Markdown cells show: Jupyter may serve nothing above this folder."""
     for picture in HERE.glob("pictures/*.png"):
-        shutil.copy(HERE.parent / "figures" / picture.name, picture)
+        with contextlib.suppress(FileNotFoundError):  # it was deleted, and not yet redrawn
+            shutil.copy(HERE.parent / "figures" / picture.name, picture)
 
 
 if __name__ == "__main__":

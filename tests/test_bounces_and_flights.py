@@ -1,12 +1,15 @@
 """Notebooks 9 and 10: the samplers and the ESS that they define, and runs at other settings."""
 
 import ast
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import special
 from test_notebooks import FOLDER, code_cells, read, tags, verdicts
 
 import pdmp_utils as pdmp
+from pdmp_utils import plots
 from pdmp_utils.tables import above, agrees
 
 BOUNCES, FLIGHTS = "09_better_bounces", "10_curved_flight"
@@ -18,6 +21,8 @@ SMALL = {
         "GRADIENTS": 1e3,
         "BURN_IN_SEEDS": 2,
         "BURN_IN_RATES": [1],
+        "RACE_BOUNCES": 100,
+        "BOUNCE_BUDGET": 1000,
         "LIMIT_P": 5,
         "LIMIT_BOUNCES": 40,
         "SEEDS": 2,
@@ -34,6 +39,7 @@ SMALL = {
         "CHAINS": 2,
         "TRUSTED_ESS": 10,
         "REPEATS": 2,
+        "ELLIPTIC_RATES": [1],
         "SCALES": [0.5],
         "TAIL_STARTS": [2],
         "SEEDS": 2,
@@ -75,12 +81,20 @@ def test_both_notebooks_run_the_same_forward_chains(name):
     assert ast.dump(definition(BOUNCES, name)) == ast.dump(definition(FLIGHTS, name))
 
 
-@pytest.mark.parametrize("p", [1, 2, 1000])
-def test_the_four_line_bounce_is_the_packages(p):
-    antithetic = function(BOUNCES, "antithetic")
+@pytest.mark.parametrize("p", [30, 1000])
+def test_the_symmetries_and_the_formula_are_the_packages_bounces(p):
+    cells = {cell.id: cell.source for cell in code_cells(read(FOLDER / f"{BOUNCES}.ipynb"))}
+    space = vars(special) | {"np": np, "norm": np.linalg.norm}
+    exec(cells["symmetries"] + "\n" + cells["formula"], space)
+    ours = {name: space["on_the_square"](move) for name, move in space["SYMMETRIES"].items()}
+    ours["Approximate swap"] = space["in_the_plane"](partial(space["large_p_formula"], sign=1))
+    shared = {F: ours[name] for F, name in plots.LABELS.items() if name in ours}
+    assert len(shared) == 4
     for v, g in np.random.default_rng(0).standard_normal((10, 2, p)):
-        np.testing.assert_allclose(antithetic(v, g), pdmp.antithetic(v, g), atol=1e-7)
-        assert not np.allclose(antithetic(v, g), pdmp.bps(v, g))
+        v *= -np.sign(v @ g)  # downhill
+        for F, bounce in shared.items():
+            np.testing.assert_allclose(bounce(v, g), F(v, g), atol=1e-7)
+        assert len({round(bounce(v, g) @ v, 7) for bounce in ours.values()}) == 9
 
 
 @pytest.mark.parametrize("nu", [np.inf, 8.0])

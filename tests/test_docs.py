@@ -3,8 +3,11 @@
 import pathlib
 import re
 
+import numpy as np
 import pytest
 import xarray
+from montecarlo import LIMIT
+from scipy.special import expit
 
 import pdmp_utils as pdmp
 
@@ -12,12 +15,29 @@ ROOT = pathlib.Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.filterwarnings("ignore::pdmp_utils.BoundWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
-def test_examples(page):
+def run_examples(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
+    exec("\n".join(blocks), space := {})
+    return space
+
+
+def test_the_readmes_example():
+    assert "X" in run_examples("README.md")
+
+
+@pytest.mark.filterwarnings("ignore::pdmp_utils.BoundWarning")
+def test_the_manuals_examples_and_their_predictions_and_offset():
+    """Its data have the log odds dose - 1. Its offset is half the dose, which lowers that slope."""
+    found = run_examples("docs/usage.md")
+    truth, errors = expit([-1, 1]), found["chances"].std(axis=1)
+    assert np.all(np.abs(found["predicted"] - truth) < LIMIT * errors)
+    assert np.all(np.abs(found["predicted"] - (1 - truth)) > LIMIT * errors)
+
+    fit, model = found["offset_fit"], pdmp.LogisticRegression(found["rows"], found["sick"])
+    plain = pdmp.posterior(model, seed=1, progress=False)
+    errors = np.hypot(fit.sd / fit.ess**0.5, plain.sd / plain.ess**0.5)
+    gaps = fit.mean - plain.mean
+    assert np.max(np.abs(gaps + [0, 0.5]) / errors) < LIMIT < np.max(np.abs(gaps) / errors)
 
 
 def test_links():

@@ -98,8 +98,10 @@ def test_a_rerun_stores_and_writes_the_same_whatever_the_settings(plain_run, per
     assert all("image/png" in cell.outputs[0].data for cell in notebook.cells)
     copy = shutil.copytree(clone, tmp_path / "copy", ignore=shutil.ignore_patterns("figures"))
     write(copy / "notebooks/pictures/tiny.png", "out of date")
+    write(copy / "notebooks/pictures/not_redrawn.png", "kept")  # as after `rm -r figures`
     assert rerun(copy, personal) == (notebook, files)
     assert (copy / "notebooks/pictures/tiny.png").read_bytes() == files[0]
+    assert (copy / "notebooks/pictures/not_redrawn.png").read_text() == "kept"
 
 
 @pytest.mark.parametrize("workers", [0, 2])

@@ -22,7 +22,7 @@ TOUR = FOLDER / "00_tour.ipynb"
 PICTURE = FOLDER.parent / "figures/02_bounce_geometry.png"
 CELLS = {cell.id: cell.source for cell in code_cells(read(TOUR))}
 SOURCE = "\n".join(CELLS.values())
-BOUNCES = {"bps": pdmp.bps, "swap": pdmp.hyperspherical, "antithetic": pdmp.antithetic}
+BOUNCES = {"bps": pdmp.bps, "swap": pdmp.hyperspherical, "turned_swap": pdmp.hyperspherical_turned}
 
 # Figure 2's experiment, scaled down to a hundredth of the rows.
 SMALL = {
@@ -71,6 +71,12 @@ def test_its_bounces_are_the_packages(tour, name, p):
     for v, g in tour["rng"].standard_normal((100, 2, p)):
         v *= -np.sign(v @ g)  # downhill
         np.testing.assert_allclose(tour[name](v, g), BOUNCES[name](v, g), atol=1e-7)
+
+
+def test_its_turned_swap_is_its_swap_with_one_line_changed():
+    bodies = {getattr(node, "name", ""): node for node in ast.parse(SOURCE).body}
+    pairs = zip(bodies["swap"].body[1:], bodies["turned_swap"].body[1:], strict=True)
+    assert sum(ast.dump(old) != ast.dump(new) for old, new in pairs) == 1
 
 
 def test_its_sampler_runs_the_packages_process(tour):

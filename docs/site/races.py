@@ -55,12 +55,12 @@ RACES = {
     ),
     "farther": Race(
         "Far start, p = 1000",
-        [*PAIR, pdmp.antithetic],
+        [*PAIR, pdmp.hyperspherical_turned],
         1000,
         10.0,
         FIGURE_1,
         "At the same settings neither BPS nor the swap gets near the target, as the paper found."
-        " Our antithetic bounce arrives.",
+        " The turned swap arrives. It is the swap with one sign changed, and is not in the paper.",
     ),
 }
 

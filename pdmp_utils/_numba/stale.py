@@ -26,23 +26,25 @@ from .jit import compiler
 ROUNDING = 1e-12  # of the largest entry: a sum in another order differs by less
 PATIENCE = 0.5  # seconds for a plain copy: if its loops take longer, compiling is quicker
 _harmless: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
-_lock = threading.Lock()  # for Python's and numpy's random states, which all threads share
+_lock = threading.Lock()  # for Python's and numpy's random states, which a check seeds and restores
 
 
 def is_stale(function: Any, *arguments: Array) -> bool:
     """Compare one result with that of a copy which reads today's globals."""
-    if is_compiled(function):
-        # numba keeps a random state for each thread. If the function fails, the run will say so.
-        with _lock, ThreadPoolExecutor(1) as thread, contextlib.suppress(Exception):
+    if is_compiled(function):  # if it fails here, the run will say so
+        with _lock, contextlib.ExitStack() as stack, contextlib.suppress(Exception):
+            stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+            stack.callback(random.setstate, random.getstate())
+            thread = stack.enter_context(ThreadPoolExecutor(1))  # with its own state for numba
             return thread.submit(_differs_from_a_copy, function, arguments).result()
     return False
 
 
 def _differs_from_a_copy(function: Any, arguments: tuple[Array, ...]) -> bool:
     def trace(frame: types.FrameType, *event: Any) -> Any:  # Python calls it before each line
-        if "__copy__" in frame.f_globals and time.monotonic() > deadline:
+        if (is_copy := "__copy__" in frame.f_globals) and time.monotonic() > deadline:
             raise TimeoutError
-        return trace
+        return trace if is_copy else None
 
     frozen = plain = _seeded(function, arguments)
     deadline = time.monotonic() + PATIENCE
@@ -87,13 +89,9 @@ def _seed() -> None:
 
 @np.errstate(all="ignore")
 def _seeded(function: Any, arguments: tuple[Array, ...]) -> Array:
-    """Call a function with fixed random numbers, and leave the user's as they were."""
-    with contextlib.ExitStack() as stack:
-        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        stack.callback(random.setstate, random.getstate())
-        _seed()
-        _seed.py_func()
-        return np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
+    _seed()
+    _seed.py_func()
+    return np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
 
 
 def _same(a: Array, b: Array) -> bool:

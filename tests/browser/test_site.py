@@ -277,7 +277,7 @@ def test_controls_work_by_keyboard(page):
     wait_for_race(page)
     tab_to(page.get_by_role("button", name="p = 1000"))
     page.keyboard.press("Space")
-    expect(page.locator(".pdmp-label")).to_have_text(["BPS", "Exact swap", "Antithetic"])
+    expect(page.locator(".pdmp-label")).to_have_text(["BPS", "Exact swap", "Turned swap"])
     expect(page.locator("#race [aria-pressed=true]")).to_contain_text("p = 1000")
     tab_to(page.get_by_role("button", name="Pause"))
     assert moves(page)

@@ -244,7 +244,7 @@ def test_the_widgets_follow_their_controls_in_jupyterlab(browser, lab):
 
         first, second, third = map(page.locator(".jp-OutputArea .widget-vbox").nth, range(3))
         labels = first.locator(".pdmp-label")
-        expect(labels).to_have_text(["BPS", "Exact swap", "Antithetic"], timeout=PATIENCE)
+        expect(labels).to_have_text(["BPS", "Exact swap", "Turned swap"], timeout=PATIENCE)
         first.get_by_label("right").select_option("Pure reflection")
         expect(labels.last).to_have_text("Pure reflection", timeout=PATIENCE)
         first.locator(".noUi-handle").first.press("ArrowRight")
