@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import arviz_stats
 import numba
@@ -277,15 +278,22 @@ def test_sample_warns_of_ellipses_that_are_far_too_narrow():
         (lambda x: 2 / x - 1, "constrained"),
         (lambda x: 20 / x - 30 / (1 - x), "constrained"),
         (lambda x: -np.log(x), "constrained"),
-        (lambda x: -x * [1, 0], "along coordinate 1"),
         (lambda x: (x @ x, -x), r"\(value, gradient\)"),
         (numba.njit(lambda x: (x.sum(), -x)), r"\(value, gradient\)"),
     ],
 )
-@pytest.mark.parametrize("run", [posterior, lambda t: pdmp.sample(t, gradients=10**5, seed=4)])
+@pytest.mark.parametrize("run", [posterior, partial(pdmp.sample, gradients=10**5, seed=1)])
 def test_an_error_names_the_likely_cause(run, gradient, cause):
+    """A run that starts inside a constrained parameter's support may stay there, and be right."""
     with pytest.raises((ValueError, FloatingPointError), match=cause):
-        run(pdmp.Target(gradient, 2))
+        run(pdmp.Target(gradient, 2), x0=[-1, -1])
+
+
+@pytest.mark.parametrize("run", [posterior, partial(pdmp.sample, gradients=10**5, refresh_rate=0)])
+def test_an_error_names_a_flat_coordinate(run):
+    """With refreshments `sample` may wander back by chance, and then it only warns."""
+    with pytest.raises(ValueError, match="along coordinate 1"):
+        run(pdmp.Target(lambda x: -x * [1, 0], 2), seed=1)
 
 
 @pytest.mark.parametrize(

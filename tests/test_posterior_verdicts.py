@@ -10,6 +10,7 @@ from test_posterior import assert_right, posterior, within_gradients, worst_erro
 
 import pdmp_utils as pdmp
 from pdmp_utils._flight import Frame
+from pdmp_utils.inference import _frames
 from pdmp_utils.inference._convergence import diagnose
 from pdmp_utils.inference._precision import coarse_coordinate
 from pdmp_utils.inference._verdict import put_in_words
@@ -101,11 +102,16 @@ def test_ctrl_c_keeps_the_draws_of_one_long_stretch(monkeypatch, target):
 
 
 def test_ctrl_c_in_the_warm_up_keeps_its_latest_trial_if_there_is_one(monkeypatch):
-    calls = []
-    target = pdmp.Target(lambda x: calls.append(0) or -(x**3), 2)
+    target, choose = pdmp.Target(lambda x: -(x**3), 2), _frames.choose
+
+    def press_at_the_first_refit(points, grads, old):
+        if old is not None:
+            raise KeyboardInterrupt
+        return choose(points, grads, old)
+
+    monkeypatch.setattr(_frames, "choose", press_at_the_first_refit)
     with ThreadPoolExecutor(1) as one:
         early = interrupted(monkeypatch, lambda bar: True, target, executor=one)
-        calls.clear()
-        later = interrupted(monkeypatch, lambda bar: len(calls) > 5000, target, executor=one)
+        later = interrupted(monkeypatch, lambda bar: False, target, executor=one)
     assert early.result is None and "no draws yet" in str(early)
     assert "interrupted in the warm-up" in later.result.verdict

@@ -125,6 +125,11 @@ def laplace(x):
 
 
 @numba.njit
+def narrow_laplace(x):  # ellipses stick in a wider one's tails, which leaves a control no power
+    return -2 * np.sign(x)
+
+
+@numba.njit
 def two_modes(x):  # each coordinate is N(±1.5, 1)
     return 1.5 * np.tanh(1.5 * x) - x
 
@@ -154,7 +159,7 @@ def test_adaptive_bound_on_known_moments(gradient, mean, variance):
 @pytest.mark.filterwarnings("ignore::pdmp_utils.BoundWarning")
 @pytest.mark.parametrize(
     ("gradient", "mean", "variance"),
-    [(student, 0, 8 / 6), (laplace, 0, 2), (two_modes, 0, 3.25)],
+    [(student, 0, 8 / 6), (narrow_laplace, 0, 0.5), (two_modes, 0, 3.25)],
 )
 def test_adaptive_bound_on_ellipses(gradient, mean, variance):
     paths = chains(pdmp.Target(gradient, 2), pdmp.antithetic, duration=10_000, flight="elliptic")
