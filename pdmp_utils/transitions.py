@@ -1,7 +1,6 @@
 """Transitions F(v, grad): the velocity after a bounce, where grad is the gradient of log π.
 
-They use no randomness, and leave their arguments unchanged. All but the turned swap are their own
-inverses.
+None is random or changes its arguments. All but the turned swap are their own inverses.
 """
 
 import functools

@@ -102,7 +102,7 @@ def test_zigzag_has_the_right_variance_and_one_that_turns_late_does_not(nu):
     zigzag, rng = function(FLIGHTS, "zigzag_coordinate"), np.random.default_rng(0)
 
     def variances(sd):
-        return [np.mean(zigzag(0.0, sd, nu, 4000, rng)[0] ** 2) / 0.5**2 for _ in range(32)]
+        return [np.mean(zigzag(0.0, sd, nu, 20_000, rng)[0] ** 2) / 0.5**2 for _ in range(32)]
 
     assert agrees(variances(0.5), 1, within=0.1) is True
     assert agrees(variances(0.55), 1, within=0.1) is False

@@ -170,6 +170,13 @@ def test_loops_that_would_take_python_an_hour_are_checked_by_compiling():
         run_briefly(gradient)
 
 
+def test_a_gradient_that_is_not_random_leaves_numpys_generator_to_other_threads(monkeypatch):
+    resets = []
+    monkeypatch.setattr(np.random, "set_state", resets.append)
+    run_briefly(numba.njit(lambda x: -x))
+    assert resets == []
+
+
 def test_a_new_function_that_calls_an_old_helper_is_noticed_at_every_run():
     data = np.zeros(2)
     helper = numba.njit(lambda x: data - x)

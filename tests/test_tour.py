@@ -26,6 +26,7 @@ BOUNCES = {"bps": pdmp.bps, "swap": pdmp.hyperspherical, "turned_swap": pdmp.hyp
 
 # Figure 2's experiment, scaled down to a hundredth of the rows.
 SMALL = {
+    "SEED": 1,
     "ROWS": 10_000,
     "COEFFICIENTS": 8,
     "BATCH_SIZE": 10,

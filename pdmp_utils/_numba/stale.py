@@ -26,16 +26,13 @@ from .jit import compiler
 ROUNDING = 1e-12  # of the largest entry: a sum in another order differs by less
 PATIENCE = 0.5  # seconds for a plain copy: if its loops take longer, compiling is quicker
 _harmless: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
-_lock = threading.Lock()  # for Python's and numpy's random states, which a check seeds and restores
+_lock = threading.Lock()  # for Python's and numpy's generators, which all threads share
 
 
 def is_stale(function: Any, *arguments: Array) -> bool:
-    """Compare one result with that of a copy which reads today's globals."""
+    """Compare one result with a copy's, in a thread that has its own random state in numba."""
     if is_compiled(function):  # if it fails here, the run will say so
-        with _lock, contextlib.ExitStack() as stack, contextlib.suppress(Exception):
-            stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-            stack.callback(random.setstate, random.getstate())
-            thread = stack.enter_context(ThreadPoolExecutor(1))  # with its own state for numba
+        with ThreadPoolExecutor(1) as thread, contextlib.suppress(Exception):
             return thread.submit(_differs_from_a_copy, function, arguments).result()
     return False
 
@@ -47,13 +44,18 @@ def _differs_from_a_copy(function: Any, arguments: tuple[Array, ...]) -> bool:
         return trace if is_copy else None
 
     frozen = plain = _seeded(function, arguments)
-    deadline = time.monotonic() + PATIENCE
-    sys.settrace(trace)
-    with contextlib.suppress(Exception):  # it may be too slow, or run only when compiled
+    with contextlib.suppress(Exception), contextlib.ExitStack() as stack:  # Python may fail on it
+        if _reseed() != _reseed():  # it drew random numbers, so borrow Python's generators
+            stack.enter_context(_lock)
+            stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+            stack.callback(random.setstate, random.getstate())
+            _reseed.py_func()
+        deadline = time.monotonic() + PATIENCE
+        stack.callback(sys.settrace, None)
+        sys.settrace(trace)
         plain = _seeded(_copy(function, compiled=False), arguments)
         if _same(plain, frozen) or _same(plain, _harmless.get(function, frozen)):
             return False
-    sys.settrace(None)
     repeatable = _same(frozen, _seeded(function, arguments))  # parallel code cannot be seeded
     if repeatable and not _same(frozen, _seeded(_copy(function, compiled=True), arguments)):
         return True
@@ -82,15 +84,17 @@ def _names(code: types.CodeType) -> list[str]:
 
 
 @compiler()
-def _seed() -> None:
+def _reseed() -> float:
+    """Reset this thread's generators. Return a number that depends on the state they were in."""
+    draw = np.random.random() + random.random()  # noqa: NPY002
     np.random.seed(0)  # noqa: NPY002
     random.seed(0)
+    return draw
 
 
 @np.errstate(all="ignore")
 def _seeded(function: Any, arguments: tuple[Array, ...]) -> Array:
-    _seed()
-    _seed.py_func()
+    _reseed()
     return np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
 
 
