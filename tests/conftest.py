@@ -1,9 +1,13 @@
 import contextlib
+import gc
 import pathlib
 import re
 
 import pytest
 from packaging.markers import Marker
+
+# numba makes millions of objects as it compiles, and at the default Python keeps rescanning them.
+gc.set_threshold(50_000)
 
 with contextlib.suppress(ImportError):
     from hypothesis import settings

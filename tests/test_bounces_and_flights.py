@@ -3,6 +3,7 @@
 import ast
 from functools import partial
 
+import numba
 import numpy as np
 import pytest
 from scipy import special
@@ -99,7 +100,7 @@ def test_the_symmetries_and_the_formula_are_the_packages_bounces(p):
 
 @pytest.mark.parametrize("nu", [np.inf, 8.0])
 def test_zigzag_has_the_right_variance_and_one_that_turns_late_does_not(nu):
-    zigzag, rng = function(FLIGHTS, "zigzag_coordinate"), np.random.default_rng(0)
+    zigzag, rng = numba.njit(function(FLIGHTS, "zigzag_coordinate")), np.random.default_rng(0)
 
     def variances(sd):
         return [np.mean(zigzag(0.0, sd, nu, 20_000, rng)[0] ** 2) / 0.5**2 for _ in range(32)]

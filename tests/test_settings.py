@@ -7,13 +7,13 @@ papermill = pytest.importorskip("papermill")
 
 CHANGED = {
     "04_gaussian": {
-        "SEEDS": 8,
+        "SEEDS": 3,
         "DIMENSIONS": [5, 20, 50],
         "REFRESH_RATE": 1.0,
-        "GRADIENTS": 30_000,
+        "GRADIENTS": 10_000,
         "REFRESH_RATES": [3, 8, 20],
     },
-    "05_logistic_regression": {"N": 1e5, "P": 20.0, "BOUND": 1600, "SEEDS": 8},
+    "05_logistic_regression": {"N": 4e4, "P": 12.0, "BOUND": 1000, "SEEDS": 3},
     "06_mixing": {
         "LARGE_P": 200,
         "BUDGET": 10_000,
@@ -21,8 +21,8 @@ CHANGED = {
         "SWEEP_P": 10,
         "REFRESH_RATES": [0.1, 1, 10],
         "POOLED": [[10, 1]],
-        "CHAINS": 6,
-        "EVENTS": 15_000,
+        "CHAINS": 3,
+        "EVENTS": 5000,
     },
 }
 

@@ -60,9 +60,9 @@ def test_pytest_skips_what_it_lacks_unless_told_not_to():
     code = f"""
 import sys, pytest
 sys.modules.update(dict.fromkeys({FOR_TESTS_ONLY}))
-for extra in ([], ["--no-skips"]):
+for extra in (["tests"], ["tests/test_data.py", "--no-skips"]):
     options = ["-o", "addopts=", "-p", "no:cacheprovider", "-q"]
-    print("status", int(pytest.main(["tests", "-k", "patsy_labels", *options, *extra])))
+    print("status", int(pytest.main(["-k", "patsy_labels", *options, *extra])))
 """
     command = [sys.executable, "-c", code]
     said = subprocess.check_output(command, cwd=ROOT, text=True, env=PLAIN_PYTEST)
