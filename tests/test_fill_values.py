@@ -93,9 +93,9 @@ def test_larger_values_are_refused_by_name(route, label):
                 pdmp.LogisticRegression(X, y, **route)
 
 
+@pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("size", [1e13, 1e20, 9.97e36, 1e99])
-def test_huge_columns_that_the_data_do_not_pin_are_refused_by_name(size):
-    """Every route makes the same check first, as the test above shows."""
+def test_huge_columns_that_the_data_do_not_pin_are_refused_by_name(size, route):
     X, y = filled(0)
     separable = X.assign(dose=size * np.where(y, 1, -1))
     never_recorded = X.assign(age=size, weight=size)
@@ -103,7 +103,7 @@ def test_huge_columns_that_the_data_do_not_pin_are_refused_by_name(size):
     either = "(age|weight)"
     for table, name in [(separable, "dose"), (never_recorded, either), (twice, either)]:
         with pytest.raises(ValueError, match=f"column '{name}' of X is too large"):
-            pdmp.LogisticRegression(table, y)
+            pdmp.LogisticRegression(table, y, **route)
 
 
 @pytest.mark.parametrize("unit", [1e18, 1e99])
