@@ -1,29 +1,23 @@
-"""What the notebooks' experiments share: whole-number settings, and one measure of burn-in."""
+"""What the notebooks' experiments share: a quick test of a bounce, and a measure of burn-in.
 
-import numbers
-from typing import Any
+The measure is for the standard Gaussian alone.
+"""
 
 import numpy as np
 
+from ._checks import Seed
 from ._types import Array
+from .diagnostics import check_transition
 from .path import Path
+from .settings import whole_numbers  # programs import it from here too
+from .transitions import Transition
 
-__all__ = ["burn_in", "radius_trace", "whole_numbers"]
+__all__ = ["burn_in", "radius_trace", "solves", "whole_numbers"]
 
 
-def whole_numbers(settings: dict[str, Any], names: str) -> None:
-    """Turn the named settings into integers, or lists of them, so that 1e4 may stand for 10,000."""
-
-    def whole(name: str, value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return type(value)(whole(name, item) for item in value)
-        if not isinstance(value, numbers.Real):
-            return value
-        if not float(value).is_integer():
-            raise ValueError(f"{name} must be a whole number, got {value}")
-        return int(value)  # type: ignore[call-overload]
-
-    settings.update({name: whole(name, settings[name]) for name in names.split()})
+def solves(transition: Transition, seed: Seed = None) -> bool:
+    """Say whether a bounce passes a quick test of the paper's Lemma, in five dimensions."""
+    return check_transition(transition, 5, points=20, seed=seed).solves
 
 
 def radius_trace(path: Path, p: int) -> tuple[Array, Array]:
@@ -37,6 +31,7 @@ def burn_in(path: Path, p: int) -> float:
     """Return the gradients spent until the path reaches a standard Gaussian's mass, or infinity.
 
     That is when |x|²/p first comes within two standard deviations, 2√(2/p), of its mean of 1.
+    On any other target the answer means nothing: watch the log density, as notebook 11 does.
     """
     spent, squared_radius = radius_trace(path, p)
     arrived = np.abs(squared_radius - 1) < 2 * np.sqrt(2 / p)

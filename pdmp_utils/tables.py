@@ -3,8 +3,8 @@
 `about` marks a figure that changes with the seed or with the machine's rounding. `Table`, `say`
 and `claim` set such figures in italics, which also tells nbval which digits not to compare.
 
-`above`, `below`, `between` and `agrees` answer True, False or `TOO_NOISY`. `every` combines their
-answers, and `claim` puts one into words.
+`above`, `below`, `between`, `agrees` and `more_often` answer True, False or `TOO_NOISY`. `every`
+combines their answers, `fails` reverses one for a control, and `claim` puts one into words.
 """
 
 import enum
@@ -14,6 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtrit
+from scipy.stats import fisher_exact
 
 __all__ = [
     "TOO_NOISY",
@@ -26,8 +27,12 @@ __all__ = [
     "claim",
     "compare",
     "every",
+    "factor",
+    "fails",
     "interval",
+    "listed",
     "mean_and_error",
+    "more_often",
     "say",
     "with_error",
 ]
@@ -114,6 +119,23 @@ def agrees(values: ArrayLike, truth: float, within: float, error: float | None =
     return between(values, truth - within, truth + within, error)
 
 
+def more_often(outcomes: ArrayLike, others: ArrayLike) -> Answer:
+    """Say whether outcomes are true more often than some others, by Fisher's exact test.
+
+    Chance must be as unlikely as five standard errors. Counts can show that where means cannot.
+    """
+    counts = [[np.sum(each), np.size(each) - np.sum(each)] for each in (outcomes, others)]
+    for answer, alternative in [(True, "greater"), (False, "less")]:
+        if fisher_exact(counts, alternative).pvalue < ndtr(-_STANDARD_ERRORS):
+            return answer
+    return TOO_NOISY
+
+
+def fails(answer: Answer) -> Answer:
+    """Reverse an answer, for a control that must be rejected. Noise rejects nothing."""
+    return answer if answer is None or answer is TOO_NOISY else not answer
+
+
 def every(answers: Iterable[Answer]) -> Answer:
     """Combine the answers that apply: False if any is, else `TOO_NOISY` if any is, else True."""
     given = {each if each in (None, TOO_NOISY) else bool(each) for each in answers}
@@ -140,6 +162,18 @@ def interval(values: ArrayLike, spec: str = ".3g") -> str:
     return f"{about(mean, spec)} ({about(mean - half, spec)} to {about(mean + half, spec)})"
 
 
+def factor(log_ratio: float, error: float, spec: str = ".2f") -> str:
+    """Format a ratio and its standard error, given those of its logarithm."""
+    ratio = np.exp(log_ratio)
+    return f"{about(ratio, spec)} ± {ratio * error:{spec}}"
+
+
+def listed(items: Iterable[object], none: str = "none") -> str:
+    """Join the distinct items as "a, b and c", so that a verdict can name what it judged."""
+    *first, last = dict.fromkeys(map(str, items)) or [none]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def _markdown(text: str) -> str:
     """Set measured figures in italics, and escape what only looks like markup."""
     text = _TO_ESCAPE.sub(lambda found: found["kept"] or re.sub("([<_$])", r"\\\1", found[0]), text)
@@ -155,14 +189,18 @@ def say(text: str) -> None:
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
 
-def claim(text: str, holds: Answer) -> None:
-    """Say whether an empirical claim holds at these settings. None means that it does not apply.
+def claim(text: str, holds: Answer, needs: str = "") -> None:
+    """Say whether an empirical claim holds at these settings.
+
+    None means that it does not apply. It then says what it ``needs``, which should give the reason
+    and name a setting, as in "two samplers to compare: add one to `SAMPLERS`".
 
     It never raises, so that a reader can change the settings. The tests require that every claim
     in a committed notebook holds.
     """
     if holds is None:
         verdict = "– **Does not apply at these settings:**"
+        text += f" This claim needs {needs}." if needs else ""
     elif holds is TOO_NOISY:
         verdict = "? **Too noisy to say at these settings:**"
     elif holds:
