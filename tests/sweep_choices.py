@@ -6,23 +6,63 @@ sweep.py draws one value of each. A string is typed into the notebook as it stan
 CHOICES = {}
 
 # Notebook 0
-# (to come)
+CHOICES["00"] = {
+    "DIMENSIONS": [[2], [10, 100], [3, 1000], [30, 5]],
+    "START": [0, 0.1, 1, -5, 10.0, 30],
+    "BOUND": [1, 5.0, 20],
+    "REFRESH_RATE": [0, 0.2, 2, 20],
+    "GRADIENTS": [10, 2000, 1e4],
+    "ROWS": [1000, 5000, 2e4],
+    "COEFFICIENTS": [6, 20],
+    "BATCH_SIZE": [3, 10, 100],
+    "LOGISTIC_BOUND": [100, 700.0],
+    "LOGISTIC_REFRESH_RATE": [0, 1, 10],
+    "PRIOR_VARIANCE": [1e-3, 1, 1000],
+    "STEP_SIZE": [0.03, 0.3, 4],
+}
 # ----
 
 # Notebook 1
-# (to come)
+CHOICES["01"] = {
+    "DIMENSION": [1, 2, 3, 20],
+    "KAPPA": [0.05, 0.5, 0.99, 1],
+    "REFRESH_RATE": [0, 0.5, 5],
+    "CHAINS": [2, 8, 24],
+    "DURATION": [1, 100, 1000.0],
+}
 # ----
 
 # Notebook 2
-# (to come)
+CHOICES["02"] = {
+    "DIMENSIONS": [[2], [3, 50], [1000, 10]],
+    "MAP_DIMENSIONS": [[2], [5, 3], [10, 1000]],
+    "EXAMPLE_DIMENSION": [2, 3, 100, 1000],
+    "SPEED_QUANTILE": [0.001, 0.5, 0.9, 0.999],
+    "ANGLE_QUANTILE": [0.001, 0.25, 0.5, 0.999],
+}
 # ----
 
 # Notebook 3
-# (to come)
+CHOICES["03"] = {
+    "DIMENSIONS": [[3], [30, 10], [5, 10_000, 20_000]],
+    "DURATIONS": [{3: 10}, {5: 2000, 10: 2000}, {20: 500}, {100: 200, 200: 100}],
+    "CHAINS": [2, 8, 24],
+    "REFRESH_RATE": [0, 0.2, 1, 10],
+}
 # ----
 
 # Notebook 4
-# (to come)
+CHOICES["04"] = {
+    "DIMENSIONS": [[1], [2, 10], [5, 20, 50], [100], [10, 100, 200]],
+    "START": [0, 0.1, 1, 1.5, 3, -5, 10.0],
+    "BOUND": [None, 2, 5.0, 10],
+    "REFRESH_RATE": [0, 0.05, 0.2, 0.75, 6],
+    "GRADIENTS": [100, 2000, 1e4],
+    "FIGURE_SAMPLERS": ["[BPS]", "[APPROXIMATE, BPS]", "[EXACT, pdmp.antithetic, BPS]"],
+    "SEEDS": [2, 8, 24],
+    "SAMPLERS": ["[BPS]", "[EXACT]", "[BPS, EXACT]", "[APPROXIMATE, pdmp.pure_reflection, BPS]"],
+    "REFRESH_RATES": [[3], [0, 1, 30], [1, 5, 20, 80]],
+}
 # ----
 
 # Notebook 5
@@ -30,7 +70,19 @@ CHOICES = {}
 # ----
 
 # Notebook 6
-# (to come)
+CHOICES["06"] = {
+    "LARGE_P": [2, 20, 200],
+    "START": [0, 1, -5, 10.0],
+    "BOUND": [None, 2, 5.0],
+    "REFRESH_RATE": [0, 0.2, 6],
+    "BUDGET": [100, 3000],
+    "TRANSITIONS": ["[BPS]", "[SWAP, BPS]", "[APPROXIMATE, REFLECTION]"],
+    "SWEEP_P": [3, 10, 30],
+    "REFRESH_RATES": [[1], [0, 1], [0.1, 1, 10]],
+    "CHAINS": [2, 4],
+    "EVENTS": [100, 3000, 2e4],
+    "SMALLEST_SD": [0.03, 0.5, 1],
+}
 # ----
 
 # Notebook 7

@@ -26,7 +26,11 @@ from pdmp_utils.tables import (
     claim,
     compare,
     every,
+    factor,
+    fails,
     interval,
+    listed,
+    more_often,
     with_error,
 )
 
@@ -178,6 +182,25 @@ def test_noise_is_told_apart_from_yes_and_from_no():
         above(1, 0, error=np.nan)
 
 
+def test_a_race_is_judged_by_its_counts():
+    always, never = 24 * [True], 24 * [False]
+    assert (more_often(always, never), more_often(never, always)) == (True, False)
+    assert more_often(always, always) is more_often(always[:4], never[:4]) is TOO_NOISY
+
+
+def test_a_control_is_rejected_only_by_a_clear_no():
+    assert [fails(each) for each in (np.False_, True)] == [True, False]
+    assert fails(TOO_NOISY) is TOO_NOISY and fails(None) is None
+
+
+def test_a_verdict_can_name_its_cases_and_what_it_needs(capsys):
+    assert [listed(items) for items in ([], [1], [1, 2, 1, 3])] == ["none", "1", "1, 2 and 3"]
+    for holds in (None, True):
+        claim("it is so.", holds, needs="more `SEEDS`")
+    skipped, judged = capsys.readouterr().out.splitlines()
+    assert "it is so. This claim needs more `SEEDS`." in skipped and "needs" not in judged
+
+
 def test_every_reports_the_worst_answer_that_applies():
     assert every([]) is every([None]) is None
     assert every([np.True_, None]) is True
@@ -205,6 +228,7 @@ def test_burn_in_ends_when_the_radius_first_reaches_its_band():
 def test_figures_are_printed_at_their_true_size():
     """nbval masks these digits, so nothing else would notice if they were wrong."""
     assert [about(1234.5), about(0.25, ".0%"), about(-7, "d")] == ["≈1.23e+03", "≈25%", "≈-7"]
+    assert factor(np.log(2), 0.1) == "≈2.00 ± 0.20"
     assert with_error([1, 3]) == "≈2.000 ± 1.000"
     assert interval([1, 3], ".1f") == "≈2.0 (≈-10.7 to ≈14.7)"
     table = Table.of([{"p": 10, "share": with_error([0.1, 0.3], ".0%")}, {"p": about(2.5)}])

@@ -1,41 +1,89 @@
-"""The experiment notebooks run to the end at settings other than the committed ones."""
+"""At a reader's settings a notebook runs cleanly, or names the setting that cannot work."""
 
+import warnings
+
+import matplotlib
+import nbformat
+import numpy as np
 import pytest
-from test_notebooks import FOLDER, read, verdicts
+import sweep
+from sweep_choices import CHOICES
+from test_notebooks import code_cells, every_notebook, read, tags
 
-papermill = pytest.importorskip("papermill")
+from pdmp_utils.settings import require_bounces, require_lists, require_numbers
 
-CHANGED = {
-    "04_gaussian": {
-        "SEEDS": 3,
-        "DIMENSIONS": [5, 20, 50],
-        "REFRESH_RATE": 1.0,
-        "GRADIENTS": 10_000,
-        "REFRESH_RATES": [3, 8, 20],
-    },
-    "05_logistic_regression": {"N": 4e4, "P": 12.0, "BOUND": 1000, "SEEDS": 3},
-    "06_mixing": {
-        "LARGE_P": 200,
-        "BUDGET": 10_000,
-        "DIMENSIONS": [2, 10],
-        "SWEEP_P": 10,
-        "REFRESH_RATES": [0.1, 1, 10],
-        "POOLED": [[10, 1]],
-        "CHAINS": 3,
-        "EVENTS": 5000,
-    },
-}
+NOTE = "The text reports results for the settings as committed"
 
 
-@pytest.mark.parametrize("name", CHANGED)
-def test_changed_settings_raise_nothing_and_leave_the_figures_alone(name, tmp_path, monkeypatch):
-    monkeypatch.delenv("PDMP_FIGURES", raising=False)
-    (tmp_path / "notebooks").mkdir()
-    notebook = read(FOLDER / f"{name}.ipynb")
-    (cell,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    assert all(f"{setting} =" in cell.source for setting in CHANGED[name])
-    cell.source += "\nSAMPLERS = [pdmp.bps, pdmp.hyperspherical]"  # papermill cannot pass functions
-    options = {"cwd": str(tmp_path / "notebooks"), "progress_bar": False}
-    done = papermill.execute_notebook(notebook, None, CHANGED[name], **options)
-    assert verdicts(done)
-    assert not list(tmp_path.rglob("*.png"))
+@pytest.mark.parametrize("number", CHOICES)
+def test_one_draw_of_the_sweep(number):
+    settings = sweep.draw(number, seed=1)
+    assert sweep.faults(sweep.run(number, settings)) == [], settings
+
+
+@every_notebook
+def test_the_sweep_varies_every_setting(file):
+    assert set(sweep.draw(file.name[:2], seed=1)) == set(sweep.setting_names(read(file)))
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("| Nothing to show |\n| --- |", "empty table"),
+        ("It takes nan gradients.", "not a number"),
+        ("– **Does not apply at these settings:** it is so.", "names no setting"),
+        ("– **Does not apply at these settings:** it is so. This claim needs a `START`.", None),
+    ],
+)
+def test_the_sweep_sees_a_fault(text, fault):
+    notebook = sweep.read("04")
+    output = nbformat.v4.new_output("display_data", {"text/markdown": text})
+    code_cells(notebook)[-1].outputs = [output]
+    assert sweep.faults(notebook) == ([f"{fault}: {text}"] if fault else [])
+
+
+@every_notebook
+def test_a_notebook_says_that_its_text_is_for_the_committed_settings(file):
+    assert NOTE in read(file).cells[0].source
+
+
+@every_notebook
+def test_a_setting_that_cannot_work_is_named_before_any_run(file):
+    """The first wrong value is what `papermill -p DIMENSIONS "[5, 20]"` passes."""
+    cells = code_cells(read(file))
+    index = next(i for i, cell in enumerate(cells) if "parameters" in tags(cell))
+    committed = {}
+    with warnings.catch_warnings(), matplotlib.rc_context():
+        exec("\n".join(cell.source for cell in cells[: index + 1]), committed)
+        for name in sweep.setting_names(read(file)):
+            for wrong in ("[5, 20]", [], np.nan):
+                with pytest.raises(ValueError, match=name):
+                    exec(cells[index + 1].source, committed | {name: wrong})
+
+
+@pytest.mark.parametrize(
+    ("require", "value", "limits", "message"),
+    [
+        (require_numbers, 1, {"at_least": 2}, "X must be at least 2, got 1"),
+        (require_numbers, 0, {"above": 0}, "X must be above 0, got 0"),
+        (require_numbers, 1.5, {"at_most": 1}, "X must be at most 1, got 1.5"),
+        (require_numbers, 1, {"below": 1}, "X must be below 1, got 1"),
+        (require_numbers, None, {}, "X must be a finite number, got None"),
+        (require_lists, 10, {}, "X must be a list"),
+        (require_lists, "[5, 20]", {}, r"use -y 'X: \[5, 20\]'"),
+        (require_lists, [5, 1], {"at_least": 2}, "each item of X must be at least 2, got 1"),
+        (require_bounces, ["bps"], {}, "X must hold bounces"),
+    ],
+)
+def test_a_refusal_gives_the_cause(require, value, limits, message):
+    with pytest.raises(ValueError, match=message):
+        require({"X": value}, "X", **limits)
+
+
+def test_ordinary_values_pass_and_stay_as_they_were():
+    settings = {"A": np.float32(2), "B": None, "C": (2, 3.5), "D": np.arange(2, 4), "E": [print]}
+    before = repr(settings)
+    require_numbers(settings, "A B", or_none=True, at_least=2, at_most=2)
+    require_lists(settings, "C D", at_least=2)
+    require_bounces(settings, "E")
+    assert repr(settings) == before
