@@ -23,6 +23,8 @@ from .transitions import (
     pure_reflection,
 )
 
+__version__ = "0.2.0"
+
 __all__ = [
     "BoundWarning",
     "ConvergenceWarning",

@@ -57,3 +57,7 @@ def test_a_result_can_be_saved_as_netcdf(tmp_path):
     result.to_arviz().to_netcdf(tmp_path / "result.nc")
     with xarray.open_dataset(tmp_path / "result.nc", group="posterior") as saved:
         assert (saved["x"].values == result.draws).all()
+
+
+def test_the_citation_gives_the_packages_version():
+    assert f"\nversion: {pdmp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
