@@ -54,6 +54,8 @@ $(READY)-site: docs/site/requirements.txt $(READY)
 	$(BIN)/python -m pip install --quiet -r $<
 	touch $@
 
+.venv-nutpie/installed: pyproject.toml
+
 .venv-%/installed: benchmarks/requirements-%.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet -r $<

@@ -5,13 +5,7 @@ import warnings
 import numpy as np
 
 from ._engine.run import Run
-from ._numba.probe import probes
-from ._numba.stale import is_stale
-from ._types import Array
-from ._workers import Workers
 from .path import Path
-from .targets.base import BaseTarget
-from .transitions import Transition
 
 # The share of a variance that lies between twentieths of a path is about 0.9 for a random walk,
 # and 20 / ESS for a chain that has settled.
@@ -27,26 +21,12 @@ class ConvergenceWarning(RuntimeWarning):
     """The chains have not settled, so their averages cannot be trusted."""
 
 
-def warn_of_stale_data(target: BaseTarget, x0: Array | None, transition: Transition) -> None:
-    """Try the user's compiled functions near the start, before a run."""
-    for probe in probes(target.function, transition, target.dim, x0):
-        if is_stale(probe):
-            message = (
-                f"{probe.name} is using old data. numba froze its global variables when it first "
-                "compiled it, and they have changed since. Run its definition again, and that of "
-                "any compiled function that it calls, and pass in the new one."
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-
-def warn_of_another_model(workers: Workers) -> None:
-    for mismatch in workers.mismatches:
+def warn_of_stale_data(names: list[str]) -> None:
+    for name in names:
         message = (
-            f"the executor's workers may sample another model: there, {mismatch}. "
-            "A worker imports your modules afresh, so it loses what this program has set or loaded "
-            "in them, and libraries' settings such as jax_enable_x64. It may also hold an older or "
-            "newer version of them. Make those settings in the module itself, and restart any "
-            "executor of your own. Or, if a numba helper's data have changed, define it again."
+            f"{name} is using old data. numba froze its global variables when it first "
+            "compiled it, and they have changed since. Run its definition again, and that of "
+            "any compiled function that it calls, and pass in the new one."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 

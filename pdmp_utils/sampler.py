@@ -12,6 +12,7 @@ from tqdm import tqdm
 from . import _checks, _warnings
 from ._engine.run import Run
 from ._engine.settings import Settings, checked
+from ._numba.stale import stale_functions
 from ._warnings import BoundWarning
 from ._workers import Watch, Workers
 from .path import Path
@@ -65,7 +66,8 @@ def sample(
     settings = checked(
         target, transition, gradients, duration, x0, bound, refresh_rate, keep, flight
     )
-    _warnings.warn_of_stale_data(target, settings.x0, transition)
+    stale = stale_functions(target.function, transition, target.dim, settings.x0)
+    _warnings.warn_of_stale_data(stale)
     run = Run(target, settings, _checks.generator(seed))
     with progress_bar("sampling", progress) as bar:
         for done in run:
@@ -89,8 +91,9 @@ def sample_chains(
     """Run independent chains, with the arguments of `sample`, and return their paths.
 
     Chain i uses the i-th seed spawned from ``seed``, on any executor. The default uses all
-    cores: threads, which share the data, if all the functions are compiled, and processes if one is
-    plain Python and gives the same result there. ``x0`` may hold one start a chain.
+    cores: threads, which share the data, if all the functions are compiled, and otherwise
+    processes. But a plain function that refers to a module of your own runs in the calling thread.
+    ``x0`` may hold one start a chain.
     """
     x0 = options.pop("x0", None)
     settings, chains = checked(target, transition, **options), _checks.count("chains", chains)
@@ -100,14 +103,14 @@ def sample_chains(
         for index, start in enumerate(_checks.starts(x0, chains, target.dim))
     ]
     rngs = _checks.generators(seed, chains)
-    _warnings.warn_of_stale_data(target, each[0].x0, transition)
+    stale = stale_functions(target.function, transition, target.dim, each[0].x0)
+    _warnings.warn_of_stale_data(stale)
     first = Run(target, each[0], np.random.default_rng(0))  # sets up and compiles, once for all
     bounce = compiled_form(transition, target.dim)
     with (
         Workers(executor, target, bounce, chains, each[0].x0) as workers,
-        progress_bar("chains", progress) as bar,
+        progress_bar("chains", progress, workers.remark) as bar,
     ):
-        _warnings.warn_of_another_model(workers)
         arguments = zip(each, rngs, strict=True)
         paths = workers.map(_one_chain, arguments, lambda done: bar.update(done - bar.n))
     _warnings.warn(first, paths)
@@ -123,7 +126,7 @@ def _one_chain(
     return run.path()
 
 
-def progress_bar(name: str, shown: bool) -> tqdm:
+def progress_bar(name: str, shown: bool, remark: str = "") -> tqdm:
     """A bar from 0 to 1, which appears once a second has passed."""
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    return tqdm(total=1.0, desc=name, bar_format=layout, delay=1, disable=not shown)
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+    return tqdm(total=1.0, desc=name, postfix=remark, bar_format=layout, delay=1, disable=not shown)

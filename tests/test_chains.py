@@ -10,8 +10,8 @@ import numba
 import numpy as np
 import pytest
 import threadpoolctl
-import user_model
 from montecarlo import chains, same_path
+from test_places import python
 
 import pdmp_utils as pdmp
 from pdmp_utils._system.blas import one_blas_thread
@@ -61,11 +61,15 @@ def client():
         yield client
 
 
-def test_dask_is_warned_of_if_its_workers_have_another_model(client, monkeypatch):
-    monkeypatch.setattr(user_model, "PRIOR_SD", 0.5)
-    target = pdmp.Target(user_model.gradient, 2)
-    with pytest.warns(RuntimeWarning, match="there, gradient gives another result"):
-        chains(target, chains=2, gradients=2000, executor=client.get_executor())
+def test_only_the_dask_workers_that_may_be_used_are_counted(client):
+    address = next(iter(client.nthreads()))
+    for options, count in [
+        ({"workers": [address]}, 3),
+        ({"workers": 0}, 3),  # its name
+        ({"workers": [address], "allow_other_workers": True}, 6),
+    ]:
+        with Workers(client.get_executor(**options), pdmp.Gaussian(2), pdmp.bps, 8) as workers:
+            assert workers.count == count
 
 
 def test_a_dask_cluster(client):
@@ -89,13 +93,13 @@ def test_dask_keeps_the_target_between_jobs_and_no_longer(client):
     with Workers(client.get_executor(), pdmp.Gaussian(2), pdmp.bps, jobs=8) as workers:
         assert workers.count == 6
         held = client.run(
-            lambda: [id(each.target) for each in pdmp._workers.resident.held.values()]
+            lambda: [id(each.target) for each in pdmp._workers.worker_side.held.values()]
         )
         for _ in range(2):
             used = workers.map(lambda target, *_: id(target), [(n,) for n in range(8)], print)
             assert set(used) <= {only for (only,) in held.values()}
             client.amm.run_once()
-    assert not any(client.run(lambda: len(pdmp._workers.resident.held)).values())
+    assert not any(client.run(lambda: len(pdmp._workers.worker_side.held)).values())
 
 
 def test_nothing_is_left_on_dasks_scheduler(client):
@@ -198,6 +202,19 @@ def test_blas_is_handed_back_by_contexts_that_overlap(first_out):
         assert threads_under_limit(3) == {3}
 
 
+def test_a_blas_that_is_loaded_later_is_limited_too(tmp_path):
+    code = """
+import threadpoolctl
+from pdmp_utils._system.blas import one_blas_thread
+with one_blas_thread():
+    import scipy.linalg
+with threadpoolctl.threadpool_limits(2, "blas"), one_blas_thread():
+    pools = threadpoolctl.threadpool_info()
+    print({pool["num_threads"] for pool in pools if pool["user_api"] == "blas"})
+"""
+    assert python(code, tmp_path) == "{1}\n"
+
+
 def test_a_limit_that_is_kept_for_each_thread_reaches_those_that_read_the_data(monkeypatch):
     class LikeMKL(threading.local):
         threads = 8
@@ -209,7 +226,7 @@ def test_a_limit_that_is_kept_for_each_thread_reaches_those_that_read_the_data(m
             self.threads = before
 
     library = LikeMKL()
-    monkeypatch.setattr("pdmp_utils._system.blas._libraries", lambda: library)
+    monkeypatch.setattr("pdmp_utils._system.blas._libraries", lambda modules: library)
     data = Data(np.zeros((100_000, 2)), np.ones(100_000))
     blocks, threads = data.total(lambda block: np.array([1, library.threads]))
     assert threads == blocks > 1

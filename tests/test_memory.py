@@ -10,8 +10,9 @@ from test_posterior import posterior, worst_error
 
 import pdmp_utils as pdmp
 from pdmp_utils._system import memory
+from pdmp_utils._workers import Workers
 from pdmp_utils.inference import _sampling, _warm_up
-from pdmp_utils.inference._chains import _BYTES_A_NUMBER
+from pdmp_utils.inference._chains import _BYTES_A_NUMBER, Chains
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -57,7 +58,7 @@ def machine(monkeypatch):
     """Let a test set the free memory and this process's share, however small they are."""
     sizes = {"free": 1e9, "in_use": 0}
     monkeypatch.setattr(memory, "free", lambda: sizes["free"])
-    monkeypatch.setattr(memory, "_in_use", lambda: sizes["in_use"])
+    monkeypatch.setattr(memory, "_in_use", lambda pids: sizes["in_use"])
     monkeypatch.setattr(memory, "_FITS_ANYWHERE", 0)
     return sizes
 
@@ -74,6 +75,19 @@ def test_the_allowance_counts_what_we_took_but_not_what_others_did(machine):
     assert allowance.total() == 7e8
     machine.update(free=1e9)  # a mapped file is resident, and also counts as free
     assert allowance.total() == 1e9
+
+
+def test_the_allowance_counts_what_our_workers_took(monkeypatch):
+    def take(target, watch):
+        np.taken = np.ones(25_000_000)
+
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    monkeypatch.setattr(memory, "free", lambda: 1e9)
+    with Workers(None, pdmp.Target(lambda x: -x, 2), pdmp.bps, jobs=2) as workers:
+        chains, alone = Chains(workers, [], [], 2, 0, None), memory.Allowance()
+        workers.map(take, [()], print)
+        monkeypatch.setattr(memory, "free", lambda: 8.5e8)
+        assert alone.total() < chains.allowance.total() == 1e9
 
 
 def test_a_run_that_fits_is_not_changed_by_the_memory_that_it_has_taken(machine, monkeypatch):

@@ -65,9 +65,25 @@ def is_users(function: Any) -> bool:
     return function is not None and not str(getattr(function, "__module__", "")).startswith(ours)
 
 
-@functools.lru_cache(maxsize=64)
 def _direct(function: Any, signature: Any) -> Any:
     """Return a numba function with exactly this signature, or None if there is none to be had."""
+    direct, code = _remembered(function, signature)
+    if code <= _machine_code(function):
+        return direct
+    _remembered.cache_clear()  # after `function.recompile()`, a wrapper would call the old code
+    return _remembered(function, signature)[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _remembered(function: Any, signature: Any) -> tuple[Any, set]:
+    return _with_signature(function, signature), _machine_code(function)
+
+
+def _machine_code(function: Any) -> set:
+    return {version.entry_point for version in list(function.overloads.values())}
+
+
+def _with_signature(function: Any, signature: Any) -> Any:
     inspect.signature(function.py_func).bind(*signature.args)  # names any argument that is missing
     with contextlib.suppress(Exception):  # it has defaults, or was declared with other types
         function.compile(signature.args)

@@ -14,19 +14,23 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from .._types import Array
 from .callbacks import is_compiled
-from .probe import Probe, difference, evaluate
+from .probe import Probe, difference, evaluate, probes
 
 _ROUNDING = 1e-12  # a sum in another order differs by less
 _LARGEST_FROZEN = 10**6  # bytes: of a larger array, numba freezes only the address
 
 # For each function, the checksum of the data with which it was last known to be up to date.
 _passed: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
-# For each function, the checksum of the data that its stand-in reads, and that stand-in.
-_stand_ins: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
 
 
-def is_stale(probe: Probe) -> bool:
+def stale_functions(gradient: Any, transition: Any, dim: int, x0: Array | None) -> list[str]:
+    """Try the user's compiled functions near the start, and name those that hold old data."""
+    return [probe.name for probe in probes(gradient, transition, dim, x0) if _is_stale(probe)]
+
+
+def _is_stale(probe: Probe) -> bool:
     """Whether the function's result differs from that of a copy which reads today's data."""
     if not is_compiled(probe.function):
         return False
@@ -40,16 +44,6 @@ def is_stale(probe: Probe) -> bool:
             return True
         _passed.update(checksums)
     return False
-
-
-def stand_in(function: Any) -> Any:
-    """Return a copy that reads today's data. Calling it freezes nothing in the original."""
-    checksum = list(_checksums(function).values())  # its keys would keep the function alive
-    known, copy = _stand_ins.get(function, (None, None))
-    if known != checksum:
-        copy = _copy(function, copies={})
-        _stand_ins[function] = checksum, copy
-    return copy
 
 
 def _may_be_frozen(function: Any) -> bool:
@@ -123,7 +117,7 @@ def _copy(value: Any, copies: dict) -> Any:
         return copies[value]
     copies[value] = value  # for now, in case it calls itself
     source = value.py_func
-    space = {}  # only what it names, or a stand-in would keep all of a notebook's data alive
+    space = {}
     for name in ["__name__", *_names(source.__code__)]:
         if name in source.__globals__:
             space[name] = _copy(source.__globals__[name], copies)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import sys
 import threading
 from collections.abc import Iterator
 
@@ -11,8 +12,9 @@ _lock = threading.Lock()
 _limits: list[contextlib.ExitStack] = []  # one an open context; the first has the user's setting
 
 
-@functools.cache
-def _libraries() -> ThreadpoolController:
+@functools.lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Search again whenever the number of modules changes, since an import may load a BLAS."""
     return ThreadpoolController()
 
 
@@ -22,7 +24,7 @@ def one_blas_thread() -> Iterator[None]:
     with _lock:
         # Only a limit that is entered and left gives up threadpoolctl's ownership of BLAS.
         limit = contextlib.ExitStack()
-        limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        limit.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
         _limits.append(limit)
     try:
         yield

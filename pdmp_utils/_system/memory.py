@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import os
 import pathlib
+from collections.abc import Sequence
 
 import psutil
 
@@ -27,15 +29,17 @@ def check(needed: float, held: float, advice: str) -> None:
 class Allowance:
     """The memory that a task may use, counted from the moment when this is made."""
 
-    def __init__(self) -> None:
-        self.free_at_first, self.in_use_at_first = free(), _in_use()
+    def __init__(self, workers: Sequence[int] = ()) -> None:
+        self.pids = [os.getpid(), *workers]
+        self.free_at_first, self.in_use_at_first = free(), _in_use(self.pids)
 
     def total(self) -> float:
         """Return the bytes that were free at first, less any that other programs have since taken.
 
-        What this process has taken still counts, since it reuses memory that it never gives back.
+        What our processes have taken still counts, since they reuse memory that they never give
+        back.
         """
-        taken = max(_in_use() - self.in_use_at_first, 0)
+        taken = max(_in_use(self.pids) - self.in_use_at_first, 0)
         return max(min(self.free_at_first, free() + taken), _FITS_ANYWHERE)
 
 
@@ -44,8 +48,12 @@ def free() -> float:
     return min(psutil.virtual_memory().available, free_in_cgroup())
 
 
-def _in_use() -> int:
-    return psutil.Process().memory_info().rss
+def _in_use(pids: list[int]) -> int:
+    total = 0
+    for pid in pids:
+        with contextlib.suppress(psutil.Error):  # a worker has died, which its next job will report
+            total += psutil.Process(pid).memory_info().rss
+    return total
 
 
 def free_in_cgroup(root: pathlib.Path = pathlib.Path("/")) -> float:

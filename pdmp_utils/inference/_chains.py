@@ -39,7 +39,7 @@ class Chains:
     ) -> None:
         self.workers, self.rngs, self.starts, self.bar = workers, rngs, starts, bar
         self.deadline = time.monotonic() + seconds
-        self.allowance = memory.Allowance()
+        self.allowance = memory.Allowance(workers.pids)
         self.gradients = self.violations = self.rows = 0
         self.draws, self.squared_radii = np.empty((len(rngs), 0, dim)), np.empty((len(rngs), 0))
         self.kept = 0  # draws a chain since the warm-up: until then, those are its latest trial's

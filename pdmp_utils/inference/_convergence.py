@@ -1,6 +1,7 @@
 """Judge draws by ArviZ's rank-normalised R-hat and bulk ESS (Vehtari et al., 2021).
 
-The ranks are taken here, for all coordinates at once, which is several times faster.
+The ranks are taken here, for all coordinates at once, which is several times faster. Unlike
+ArviZ's, tied ranks are not averaged: continuous draws tie only where rounding is coarse.
 """
 
 import importlib

@@ -14,6 +14,7 @@ from .. import _checks, _warnings
 from .._engine.run import Run
 from .._engine.settings import check_target
 from .._flight import Frame, bulk_radius
+from .._numba.stale import stale_functions
 from .._system import memory
 from .._types import Array
 from .._workers import Workers
@@ -101,7 +102,8 @@ def posterior(
         )
 
     try:
-        _warnings.warn_of_stale_data(target, starts[0], antithetic)
+        stale = stale_functions(target.function, antithetic, target.dim, starts[0])
+        _warnings.warn_of_stale_data(stale)
         frame = target.whitening()
         log_concave = frame is not None  # as all the targets that know their own frame are
         if frame is not None:
@@ -111,11 +113,11 @@ def posterior(
         method = Run(target, settings, np.random.default_rng(0)).chain.method
         array_stats()
         bounce = compiled_form(antithetic, target.dim)
+        stage = "warming up" if frame is None else "sampling"
         with (
             Workers(executor, target, bounce, chains, starts[0]) as workers,
-            progress_bar("warming up" if frame is None else "sampling", progress) as bar,
+            progress_bar(stage, progress, workers.remark) as bar,
         ):
-            _warnings.warn_of_another_model(workers)
             group = Chains(workers, rngs, starts, target.dim, max_seconds, bar)
             if frame is None:
                 settings, modes = warm_up(group, target.dim)

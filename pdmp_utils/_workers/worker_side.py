@@ -25,11 +25,11 @@ class Shared(NamedTuple):
 held: dict[str, Shared] = {}
 
 
-def move_in(key: str, target: BaseTarget, reports: Any = None) -> None:
+def hold(key: str, target: BaseTarget, reports: Any = None) -> None:
     held.setdefault(key, Shared(target, reports or queue.SimpleQueue()))
 
 
-def move_out(key: str) -> None:
+def release(key: str) -> None:
     held.pop(key, None)
 
 
