@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 
 ROOT = pathlib.Path(__file__).parent.parent
 FOR_TESTS_ONLY = ["arviz", "dask", "distributed", "h5netcdf", "hypothesis", "papermill", "patsy"]
-FOR_TESTS_ONLY += ["polars", "pyarrow", "polyagamma", "mypy", "ruff"]
+FOR_TESTS_ONLY += ["polars", "pyarrow", "polyagamma", "jax", "mypy", "ruff"]
 PLAIN_PYTEST = os.environ | {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
 
 
