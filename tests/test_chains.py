@@ -134,11 +134,12 @@ def test_dask_in_this_process():
 
 
 @pytest.mark.parametrize("place", ["threads", "processes", "Dask"])
-def test_progress_is_reported_while_jobs_run(place, request):
+def test_progress_is_reported_while_jobs_run_and_ctrl_c_stops_them(place, request, tmp_path):
     def job(target, watch):
         for _ in range(600):  # a minute, unless it is stopped
             watch(0.5)
             time.sleep(0.1)
+        (tmp_path / "finished").touch()
 
     def report(done):
         if done == 0.5:
@@ -149,6 +150,7 @@ def test_progress_is_reported_while_jobs_run(place, request):
     bounce = numba.njit(lambda v, grad: -v)
     with pytest.raises(KeyboardInterrupt), Workers(executor, target, bounce, 2) as workers:
         workers.map(job, [()], report)
+    assert not (tmp_path / "finished").exists()
 
 
 def test_our_processes_start_no_threads_of_their_own(monkeypatch):

@@ -47,8 +47,9 @@ class Workers(contextlib.ExitStack):
         self.pids: list[int] = []  # of our own processes
         self.remark = ""  # for the progress bar
         try:
-            self.callback(worker_side.release, self.key)
             self.executor = executor or self._choose(transition, x0)  # None for the calling thread
+            # Callbacks run in reverse, so this stops the jobs before their pool waits for them.
+            self.callback(worker_side.release, self.key)
             if self.executor is None:
                 self.count = 1
             self.count = getattr(self.executor, "_max_workers", self.count)
