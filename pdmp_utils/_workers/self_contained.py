@@ -58,6 +58,9 @@ class _Survey(cloudpickle.Pickler):
         if _is_numba_function(item):
             source = item.__wrapped__
             self.holds_scripts_helper |= source.__module__ == _SCRIPT
+            # To compile it a worker imports its module, which would start these chains again.
+            if _is_being_imported(source.__module__):
+                self.packages.add(source.__module__)
             return tuple, ([source],)  # numba's own pickle would hide what the source refers to
         reduced = super().reducer_override(item)
         if reduced is NotImplemented:  # it is neither a function nor a class that is sent whole
@@ -67,6 +70,11 @@ class _Survey(cloudpickle.Pickler):
 
 def _is_numba_function(item: Any) -> bool:
     return is_jitted(item) or isinstance(item, DUFunc | GUFunc)
+
+
+def _is_being_imported(module: str) -> bool:
+    spec = getattr(sys.modules.get(module), "__spec__", None)
+    return getattr(spec, "_initializing", False)
 
 
 def _modules_named_by(item: Any) -> list[str]:
