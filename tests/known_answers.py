@@ -1,5 +1,7 @@
 """How the scripts in programs.toml check their answers. It uses the public interface alone."""
 
+import atexit
+import threading
 import warnings
 
 import loky
@@ -12,6 +14,14 @@ loky.cpu_count = lambda: 2  # on any machine
 warnings.simplefilter("ignore", pdmp.BoundWarning)  # single precision violates a few bounds
 OPTIONS = {"gradients": 3000, "progress": False}
 BATCHES = 48  # of draws, whose means are nearly independent
+
+
+@atexit.register
+def let_loky_tidy_up():
+    """If Python exits while this thread frees a semaphore, loky warns that it was leaked."""
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(timeout=5)
 
 
 def expect(draws, mean):
