@@ -3,13 +3,14 @@
 To score another version of the package, put its clone in PYTHONPATH.
 """
 
+import contextlib
 import importlib.util
 import os
 import pathlib
-import subprocess
 import sys
 import tomllib
 
+import psutil
 import pytest
 
 TESTS = pathlib.Path(__file__).parent
@@ -47,13 +48,16 @@ def test_program(kind, name, tmp_path):
     (tmp_path / "script.py").write_text(IMPORTS + TABLE[kind][name], "utf-8")
     folders = filter(None, [os.environ.get("PYTHONPATH"), str(TESTS)])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders), "JAX_PLATFORMS": "cpu"}
-    ended = subprocess.run(
-        [sys.executable, "script.py"],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        text=True,
-        timeout=HANG,
-    )
-    assert ended.returncode == 0, ended.stderr
-    assert ended.stdout + ended.stderr == ""
+    command, output = [sys.executable, "script.py"], tmp_path / "output.txt"
+    with output.open("wb") as file:
+        script = psutil.Popen(command, cwd=tmp_path, env=environment, stdout=file, stderr=file)
+    try:
+        status = script.wait(HANG)
+    except psutil.TimeoutExpired:
+        for process in [*script.children(recursive=True), script]:  # or its workers would live on
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        raise
+    printed = output.read_text("utf-8")
+    assert status == 0, printed
+    assert printed == ""
