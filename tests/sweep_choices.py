@@ -50,5 +50,14 @@ CHOICES = {}
 # ----
 
 # Notebook 11
-# (to come)
+CHOICES["11"] = {
+    "RUNS": [2, 6, 12],
+    "DIMENSION": [3, 10, 50, 60],
+    "START": [0, 1, 1.5, 3, -5, 10.0, 100],
+    "REFRESH_RATE": [0.001, 0.05, 0.2, 0.5, 5],
+    "LONGEST": [2, 500, 3000.0],
+    "RARE_RATE": [0, 0.002, 0.5],
+    "CLOUD_SD": [1.05, 3, 10.0, 30],
+    "MIXING_DIMENSION": [3, 8, 20],
+}
 # ----
