@@ -123,3 +123,16 @@ def test_a_row_that_the_law_leaves_out_is_marked(capsys):
     assert rows["| Ill-conditioned: BPS, time"].endswith("| Yes |")
     assert rows["| Logistic: BPS, time"].endswith("| No: `REFRESH_RATE` is too high |")
     assert "| No: " in rows["| Heavy-tailed: Turned swap, bounces"]
+
+
+def test_a_run_that_gave_up_is_not_drawn_as_arriving():
+    space = executed("figure", LONGEST=5)
+    for ax, (mean, levels, _) in zip(space["axes"][0], space["ways"].values(), strict=True):
+        bps, _, swap, *_ = ax.lines
+        assert min(*bps.get_ydata(), *swap.get_ydata()) > 2 * (levels[-1] - mean)
+
+
+def test_a_cloud_that_has_not_bounced_uses_a_sensible_share_of_the_entropy_limit():
+    """A few runs start narrower than their cloud by chance, which must not be divided by zero."""
+    space = executed("entropy", START=0, DIMENSION=3, CLOUD_SD=1.05)
+    assert space["entropy_share"](0, 0.9) < 2
