@@ -3,6 +3,7 @@
 import os
 import pathlib
 import sys
+import tempfile
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -25,6 +26,8 @@ _LOOKS: dict[Transition, tuple[str, str]] = {
 }
 LABELS = {transition: label for transition, (label, _) in _LOOKS.items()}
 COLOURS = {transition: colour for transition, (_, colour) in _LOOKS.items()}
+SPARE_COLOURS = "0.35", "#999933", "#E69F00", "#56B4E9", "#8C510A"  # for your own bounces
+_lent: dict[str, str] = {}  # the spare colours by name, with the one used longest ago first
 
 
 def use_style() -> None:
@@ -53,10 +56,26 @@ def name(transition: Transition) -> str:
     return LABELS.get(transition, getattr(transition, "__name__", "Your bounce"))
 
 
+def _spare_colour(label: str) -> str:
+    """Return the colour lent to this name. If none is free, take the one used longest ago."""
+    free = [colour for colour in SPARE_COLOURS if colour not in _lent.values()]
+    if label in _lent:
+        colour = _lent.pop(label)
+    else:
+        colour = free[0] if free else _lent.pop(next(iter(_lent)))
+    _lent[label] = colour
+    return colour
+
+
 def style(transition: Transition) -> dict[str, Any]:
-    """Return a transition's colour and label, as keywords for matplotlib. Yours is drawn grey."""
+    """Return a transition's colour and label, as keywords for matplotlib.
+
+    Your first is drawn grey, and up to five differ. A colour goes with the function's name, so it
+    survives an edit.
+    """
+    colour = COLOURS.get(transition) or _spare_colour(name(transition))
     gap = " " if name(transition).startswith("_") else ""  # or a legend would leave it out
-    return {"color": COLOURS.get(transition, "0.35"), "label": gap + name(transition)}
+    return {"color": colour, "label": gap + name(transition)}
 
 
 def truth(ax: Axes, value: float, band: Any = None, label: str | None = None) -> None:
@@ -70,11 +89,17 @@ def save(figure: Figure, name: str, animation: Any = None) -> None:
     """Write a PNG and a PDF, or the figure's animation as a GIF, to ../figures or $PDMP_FIGURES."""
     folder = pathlib.Path(os.environ.get("PDMP_FIGURES", "../figures"))
     folder.mkdir(parents=True, exist_ok=True)
-    if animation is not None:
-        animation.save(folder / f"{name}.gif", writer="pillow", dpi=80)
-        return
-    figure.savefig(folder / f"{name}.png", dpi=300, metadata={"Software": None})
-    figure.savefig(folder / f"{name}.pdf", dpi=300, metadata={"CreationDate": None})
+    file = folder / name
+    # Write drafts first, so that a write that fails leaves the old files whole.
+    with tempfile.TemporaryDirectory(dir=file.parent, prefix=".drafts") as scratch:
+        drafts = pathlib.Path(scratch)
+        if animation is not None:
+            animation.save(drafts / f"{file.name}.gif", writer="pillow", dpi=80)
+        else:
+            figure.savefig(drafts / f"{file.name}.png", dpi=300, metadata={"Software": None})
+            figure.savefig(drafts / f"{file.name}.pdf", dpi=300, metadata={"CreationDate": None})
+        for draft in list(drafts.iterdir()):
+            draft.replace(file.with_name(draft.name))
 
 
 def show(figure: Figure, name: str, animation: Any = None) -> None:

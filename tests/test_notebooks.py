@@ -233,6 +233,21 @@ def test_show_writes_a_figure_only_when_asked(tmp_path, monkeypatch):
     assert sorted(file.name for file in tmp_path.rglob("*.p*")) == ["blank.pdf", "blank.png"]
 
 
+def test_a_figure_that_cannot_be_written_leaves_the_old_one_whole(tmp_path, monkeypatch):
+    def fill_the_disk(figure, file, **options):
+        file.write_text("half")
+        if file.suffix == ".pdf":
+            raise OSError("No space left on device")
+
+    monkeypatch.setenv("PDMP_FIGURES", str(tmp_path))
+    plots.save(Figure(), "blank")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    monkeypatch.setattr(Figure, "savefig", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        plots.save(Figure(), "blank")
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
 def test_compare_allows_five_standard_errors():
     values = np.tile([-100.0, 100.0], 5000)  # their mean has a standard error of 1
     verdicts = [compare(values, value) for value in (-5.1, -4.9, 4.9, 5.1)]
