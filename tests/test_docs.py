@@ -2,6 +2,7 @@
 
 import pathlib
 import re
+import textwrap
 
 import numpy as np
 import pytest
@@ -38,6 +39,22 @@ def test_the_manuals_examples_and_their_predictions_and_offset():
     errors = np.hypot(fit.sd / fit.ess**0.5, plain.sd / plain.ess**0.5)
     gaps = fit.mean - plain.mean
     assert np.max(np.abs(gaps + [0, 0.5]) / errors) < LIMIT < np.max(np.abs(gaps) / errors)
+
+
+def test_the_example_in_posteriors_reference():
+    exec(textwrap.dedent(pdmp.posterior.__doc__.split("code-block:: python")[1]), space := {})
+    result = space["result"]
+    errors = result.sd / result.ess**0.5
+    assert result.converged and space["draws"].shape == (result.draws.size // 2, 2)
+    assert np.all(np.abs(result.mean - 3) < LIMIT * errors) and np.all(result.mean > LIMIT * errors)
+    assert np.all(np.abs(result.sd - 2) < LIMIT * errors)
+
+
+def test_the_table_of_claims_links_each_notebook_by_its_number():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    links = re.findall(r"\[(\d+)\]\(notebooks/(\d+)_", readme)
+    assert links and all(int(shown) == int(linked) for shown, linked in links)
+    assert not re.findall(r"(?:\||\),) \d+(?:, \d+)* \|$", readme, re.MULTILINE)
 
 
 def test_links():

@@ -69,6 +69,26 @@ def posterior(
         After this long, not counting imports, compilation and a target's own set-up, return what
         there is with a `ConvergenceWarning`. It does the same if more draws would not fit in
         memory.
+
+    Returns
+    -------
+    Posterior
+        Its ``draws`` have shape (chains, n, dim), and its ``mean``, ``sd``, ``ess`` and ``rhat``
+        have one entry a coordinate. ``converged`` says whether every check was passed, and
+        ``verdict`` says it in words. Print it for a table.
+
+    Examples
+    --------
+    A normal target with mean 3 and standard deviation 2, from the gradient of its log density:
+
+    .. code-block:: python
+
+        import pdmp_utils as pdmp
+
+        target = pdmp.Target(lambda x: -(x - 3) / 2**2, dim=2)
+        result = pdmp.posterior(target, seed=1)
+        print(result)
+        draws = result.draws.reshape(-1, 2)  # one row a draw, from all the chains
     """
     check_target(target)
     ess, chains = _checks.count("ess", ess), _checks.count("chains", chains)
