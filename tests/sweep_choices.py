@@ -34,7 +34,19 @@ CHOICES = {}
 # ----
 
 # Notebook 7
-# (to come)
+CHOICES["07"] = {
+    "TRANSITION": ["SWAP", "BPS", "pdmp.antithetic", "lambda v, g: -v", "lambda v, g: -0.9 * v"],
+    "FLIGHT": ['"straight"', '"elliptic"'],
+    "DIMENSION": [2, 3, 7, 100],
+    "REFRESH_RATE": [0, 0.2, 5],
+    "START": [-5, 0, 0.1, 1, 10],
+    "SD": [0.3, 1, 2],
+    "DURATION": [0.1, 40, 1000],
+    "FILM_TIME": [0.1, 5, 100],
+    "FRAMES": [1, 10],
+    "CHAINS": [2, 3, 8],
+    "NU": [2.1, 3, 4, 8, 100],
+}
 # ----
 
 # Notebook 8

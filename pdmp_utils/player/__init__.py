@@ -4,18 +4,21 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex
 from scipy.special import chdtri
 
 from .. import _checks, plots
 from ..path import Path
 from ..transitions import antithetic, bps, hyperspherical, hyperspherical_turned, pure_reflection
+from . import _radius
 
 __all__ = ["bounced", "race", "swap_table"]
 
 MAX_EVENTS = 2000  # a longer run is sent as snapshots, which keeps a race under 500 kB
 MAX_ARC_TIME = 500  # likewise, since the script draws arcs in short steps
 SNAPSHOTS = 500  # about one for each pixel or two of a trace
-SPARE_COLOURS = "#595959", "#999933", "#E69F00"  # for your own runs: first the grey of `plots`
+DRAGGED_DIMENSIONS = 2, 10, 100, 1000  # that the bounce offers
+SPARE_COLOURS = [to_hex(colour) for colour in plots.SPARE_COLOURS[:3]]  # one for each lane
 
 
 def race(paths: Mapping[str, Path], dim: int, sd: float = 1.0) -> dict[str, Any]:
@@ -41,14 +44,15 @@ def race(paths: Mapping[str, Path], dim: int, sd: float = 1.0) -> dict[str, Any]
 
     known = {plots.LABELS[transition]: colour for transition, colour in plots.COLOURS.items()}
     colours = dict(zip([k for k in paths if k not in known], SPARE_COLOURS, strict=False)) | known
+    band = chdtri(dim, [0.975, 0.025])  # holds 95% of |x|²/sd²
     return {
         "dim": dim,
         "clock": "time" if timed else "gradients",
         "end": float(durations.pop() if timed else costs.pop()),
         "contours": [1, 2, 3],  # the radii of circles in the plane of two coordinates
-        "band": _rounded(chdtri(dim, [0.975, 0.025]) / dim),  # holds 95% of |x|²/p
+        "band": _rounded(band / dim),
         "runs": [
-            {"label": str(label), "colour": colours[label], **_rows(path, timed, sd)}
+            {"label": str(label), "colour": colours[label], **_rows(path, timed, sd, band)}
             for label, path in paths.items()
         ],
     }
@@ -96,7 +100,7 @@ def _tests(path: Path) -> Iterator[np.ndarray]:
             yield np.all(np.isclose(list(map(transition, v, -x)), new), axis=1)
 
 
-def _rows(path: Path, timed: bool, sd: float) -> dict[str, Any]:
+def _rows(path: Path, timed: bool, sd: float, band: np.ndarray) -> dict[str, Any]:
     """Return a run as columns, with a row for each event, or else for each snapshot."""
     # Time passes evenly from one gradient to the next.
     spent, first = np.unique(path.gradients_so_far, return_index=True)
@@ -113,6 +117,14 @@ def _rows(path: Path, timed: bool, sd: float) -> dict[str, Any]:
     run = {name: _rounded(column) for name, column in columns.items()}
     run["time"] = _rounded(times, digits=8)
     run["clock"] = _rounded(times if timed else np.interp(times, knots, spent), digits=8)
+    # Much can happen between two snapshots, so these come from the whole path.
+    if (arrival := _radius.arrival(path, *(band * sd**2))) is not None:
+        run["arrival"] = arrival if timed else float(np.interp(arrival, knots, spent))
+    if snapshots:
+        for name, (xx, vv) in zip(
+            ("lowest", "highest"), _radius.extremes(path, times), strict=True
+        ):
+            run[name] = {"xx": _rounded(xx / sd**2), "vv": _rounded(vv / sd**2)}
     if (is_bounce := bounced(path)) is not None:
         for name, events in ("bounces", is_bounce), ("refreshments", ~is_bounce):
             run[name] = np.cumsum(np.r_[0, events, 0])[rows].tolist()

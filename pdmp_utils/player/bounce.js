@@ -8,6 +8,7 @@ const OPENS_ON = { speed: 0.95, angle: 0.4 }; // quantiles far enough apart for 
 const TYPICAL = [0.025, 0.975]; // of both speed and angle, so 90% of arrivals lie between them
 const RAREST = 0.001; // the square is too small to show a lower quantile
 const ALIKE = 0.03; // quantiles nearer than this are hard to tell apart in the square
+const ALIKE_TIPS = 5; // and so are arrows whose tips are nearer than this, in the units of their drawing
 const KEY_ROWS = 3; // that an arrow key moves by
 const KEYS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, 1], ArrowRight: [0, -1] };
 const [LONGEST, SIDE] = [185, 150]; // of an arrow and of the square, in the units of their drawings
@@ -64,7 +65,7 @@ const MARKUP = `
   <div class="pdmp-note pdmp-quiet"></div>
 </div>
 <div class="pdmp-extension">
-  <label><input type="checkbox" role="switch">Show our turned swap</label>
+  <label><input type="checkbox" role="switch" autocomplete="off">Show our turned swap</label>
   <div class="pdmp-turned pdmp-note pdmp-quiet">It leaves at the swap's speed, but with the angle's quantile
     flipped from q to 1 − q. So a fast arrival leaves steeply.</div>
 </div>`;
@@ -110,11 +111,13 @@ function freePlace(places, taken) {
   return places.find((place) => !taken.some((other) => covers(place, other))) ?? places[0];
 }
 
-/** Say what the swap does to an arrival with these quantiles. */
-function sentence({ speed, angle }) {
-  const share = (quantile) => (100 * quantile).toFixed(quantile < 0.01 || quantile > 0.99 ? 1 : 0);
-  const change = speed > angle ? "slower and more grazing" : "faster and steeper";
-  const alike = Math.abs(speed - angle) < ALIKE;
+/** Say what the swap does to an arrival with these quantiles. Two tiny ones can give very different arrows. */
+function sentence({ speed, angle }, bps, swap) {
+  const digits = (quantile) => (quantile < 0.01 || quantile > 0.99 ? 1 : 0);
+  const share = (quantile) => (quantile < RAREST / 2 ? "under 0.1" : (100 * quantile).toFixed(digits(quantile)));
+  const change = swap.speed < bps.speed ? "slower and more grazing" : "faster and steeper";
+  const [[x1, y1], [x2, y2]] = [bps, swap].map((own) => polar(own.length, own.angle));
+  const alike = Math.abs(speed - angle) < ALIKE && Math.hypot(x2 - x1, y2 - y1) < ALIKE_TIPS;
   const [link, result] = alike ? ["which here", "changes little"] : ["so it leaves", `${change} than BPS`];
   return `This particle is faster than <b>${share(speed)}%</b> of arrivals and more grazing than
     <b>${share(angle)}%</b>: the swap exchanges those two quantiles, ${link}
@@ -232,7 +235,7 @@ export function mountBounce(element, tables) {
     for (const [name, own] of Object.entries({ arriving: before, bps: before, swap: after, turned })) {
       find(`.pdmp-numbers .pdmp-${name} span`).textContent = words(own);
     }
-    find(".pdmp-sentence").innerHTML = sentence(quantiles);
+    find(".pdmp-sentence").innerHTML = sentence(quantiles, before, after);
     handle.setAttribute("aria-valuenow", before.angle.toFixed(1));
     const extra = showTurned.checked ? ` The turned swap leaves with ${words(turned)}.` : "";
     handle.setAttribute("aria-valuetext", `${words(before)}. The swap leaves with ${words(after)}.${extra}`);
@@ -283,6 +286,7 @@ export function mountBounce(element, tables) {
     const step = (row, k) => clamp(row + KEY_ROWS * KEYS[event.key][k], 0, table.quantile.length - 1);
     move({ speed: step(rows.speed, 0), angle: step(rows.angle, 1) });
   };
+  // The switch has autocomplete off, or Back would tick it again without calling this.
   showTurned.onchange = () => {
     root.classList.toggle("pdmp-with-turned", showTurned.checked);
     move(rows);

@@ -6,6 +6,7 @@ const TAIL = 0.15; // the share of the race for which the trail stays bright
 const TAIL_EVENTS = 60; // the most events in that trail, so that a busy one stays legible
 const STRIP_MARKS = 30; // the most refreshments that there is room to mark on a trace of speed
 const STEP = 0.1; // of process time, between the points that stand for an arc
+const LONGEST_GAP = 1; // of process time, between snapshots of an orbit that a line may join: |x|² repeats every π
 const TRACE_POINTS = 600; // a trace has at least about this many, since |x|² bends between events
 const TICK_GAP = 0.16; // the least share of a chart's height between two labels
 const IN_VIEW = "0px 0px -200px"; // a race waits until this much of it has been scrolled to
@@ -51,16 +52,14 @@ const percent = (share) => `${100 * share}%`;
 const when = (race, clock) =>
   race.clock === "time" ? `time ${clock.toFixed(1)}` : `${whole(clock)} gradients`;
 
-/** Return a run's state when the race's clock reads this value. */
+/** Return a run's state when the race's clock reads this value, or else its last snapshot. */
 function stateAt(run, clock) {
   const row = lastAtMost(run.clock, clock);
   const next = Math.min(row + 1, run.clock.length - 1);
   const share = next > row ? (clock - run.clock[row]) / (run.clock[next] - run.clock[row]) : 0;
-  const between = (from, to) => from + share * (to - from);
   let x, xx, vv;
   if (run.snapshots) {
-    x = run.x[row].map((from, k) => between(from, run.x[next][k]));
-    [xx, vv] = [run.xx, run.vv].map((column) => between(column[row], column[next]));
+    [x, xx, vv] = [run.x[row], run.xx[row], run.vv[row]];
   } else {
     // After a time s, the position is c x + d v and the velocity is e x + c v.
     const s = share * (run.time[next] - run.time[row]);
@@ -85,15 +84,30 @@ function outline(run, end) {
   return [...states, stateAt(run, end)];
 }
 
+/** Return the corners of the region that holds a run's |x|² and speed between its snapshots, if it has any. */
+function envelope(run) {
+  if (!run.snapshots) return [];
+  const edge = ({ xx, vv }) =>
+    xx.flatMap((_, row) =>
+      [row, row + 1].map((end) => ({ clock: run.clock[end], xx: xx[row], speed: run.sd * Math.sqrt(vv[row]) })),
+    );
+  return [...edge(run.lowest), ...edge(run.highest).reverse()];
+}
+
+/** Say whether a run orbits so fast that a line through its snapshots could show a slow wave that is not there. */
+const aliased = (run) => run.snapshots && run.curved && run.time.at(-1) / run.time.length > LONGEST_GAP;
+
 /** Draw traces against the clock, pale where it has not been yet. Heights run from 0 to 1. */
 function chart(parent, className, end, traces) {
   const box = add(parent, "div", `pdmp-chart ${className}`);
   const [future, past] = [add(box, "div", "pdmp-future"), add(box, "div", "pdmp-past")];
   const svg = shape(past, "svg", { viewBox: "0 0 1000 1000", preserveAspectRatio: "none" });
-  for (const { colour, states, height } of traces) {
+  for (const { run, states, height } of traces) {
+    const shapes = { polygon: envelope(run), polyline: aliased(run) ? [] : states };
     const point = (state) => [state.clock / end, 1 - height(state)].map((u) => (1000 * u).toFixed(1));
-    const line = shape(svg, "polyline", { points: states.map(point).join(" ") });
-    line.style.setProperty("--run", colour);
+    for (const [tag, corners] of Object.entries(shapes)) {
+      shape(svg, tag, { points: corners.map(point).join(" ") }).style.setProperty("--run", run.colour);
+    }
   }
   future.append(svg.cloneNode(true));
   function reveal(clock) {
@@ -133,14 +147,14 @@ function roundNumbers(values) {
 
 /** Draw the shared chart of |x|²/p, on a square-root scale. Return the function that updates it. */
 function radiusChart(parent, race, outlines) {
-  const values = [1, ...outlines.flat().map(({ xx }) => xx / race.dim)];
+  const values = [1, ...[...outlines, ...race.runs.map(envelope)].flat().map(({ xx }) => xx / race.dim)];
   const fitted = fit(values.map(Math.sqrt));
   const level = (value) => fitted(Math.sqrt(value));
   const height = ({ xx }) => level(xx / race.dim);
   const title = add(parent, "div", "pdmp-title");
   add(title, "b", "", `Distance from the mode, as |x|²/p, in ${whole(race.dim)} dimensions. `);
   add(title, "span", "pdmp-quiet", "The band holds 95% of the target.");
-  const traces = race.runs.map(({ colour }, i) => ({ colour, states: outlines[i], height }));
+  const traces = race.runs.map((run, i) => ({ run, states: outlines[i], height }));
   const { box, reveal } = chart(parent, "pdmp-radius", race.end, traces);
   const [low, high] = race.band.map((edge) => Math.min(Math.max(level(edge), 0), 1));
   const band = add(box, "div", "pdmp-band");
@@ -148,12 +162,6 @@ function radiusChart(parent, race, outlines) {
   addTicks(box, [1, ...roundNumbers(values)], level, 4);
   box.querySelector(".pdmp-tick").classList.add("pdmp-truth");
   return reveal;
-}
-
-/** Return the clock's value when a run first reaches the band from outside it, if it does. */
-function arrival(race, states) {
-  const side = ({ xx }) => (xx / race.dim > race.band[1]) - (xx / race.dim < race.band[0]);
-  return states.find((state) => side(states[0]) !== 0 && side(state) !== side(states[0]))?.clock;
 }
 
 /** Return the rows at which a running count of events went up. Snapshots are not events. */
@@ -203,7 +211,7 @@ function lane(parent, race, run, states, reach, speeds) {
   const speed = add(box, "div", "pdmp-speed");
   const level = fit(speeds);
   const height = (state) => level(state.speed);
-  const strip = chart(box, "pdmp-strip", race.end, [{ colour: run.colour, states, height }]);
+  const strip = chart(box, "pdmp-strip", race.end, [{ run, states, height }]);
   strip.box.setAttribute("aria-hidden", true);
   addTicks(strip.box, speeds, level, 1);
   const refreshRows = eventRows(run, run.refreshments);
@@ -214,14 +222,14 @@ function lane(parent, race, run, states, reach, speeds) {
   }
   const counts = add(box, "div", "pdmp-counts pdmp-quiet");
   const [bounces, refreshments] = [add(counts, "span"), add(counts, "span")];
-  const [verdict, arrived] = [add(box, "div", "pdmp-arrival"), arrival(race, states)];
+  const verdict = add(box, "div", "pdmp-arrival");
 
   return (clock) => {
     const now = stateAt(run, clock);
     move(now);
     strip.reveal(clock);
     speed.textContent = `speed ${now.speed.toFixed(2)}`;
-    verdict.textContent = arrived <= clock ? `Arrived by ${when(race, arrived)}` : "";
+    verdict.textContent = run.arrival <= clock ? `Arrived by ${when(race, run.arrival)}` : "";
     if (!run.bounces) return;
     bounces.textContent = `● bounces ${whole(run.bounces[now.row])}`;
     refreshments.textContent = `× refreshments ${whole(run.refreshments[now.row])}`;
@@ -233,7 +241,8 @@ function scene(parent, race) {
   const outlines = race.runs.map((run) => outline(run, race.end));
   const all = outlines.flat();
   const reach = 1.06 * largest([...race.contours, ...all.flatMap(({ x }) => x.map(Math.abs))]);
-  const speeds = [smallest, largest].map((extreme) => extreme(all.map(({ speed }) => speed)));
+  const everySpeed = [...all, ...race.runs.flatMap(envelope)].map(({ speed }) => speed);
+  const speeds = [smallest(everySpeed), largest(everySpeed)];
   const lanes = add(parent, "div", "pdmp-lanes");
   const parts = race.runs.map((run, i) => lane(lanes, race, run, outlines[i], reach, speeds));
   parts.push(radiusChart(parent, race, outlines));
@@ -248,7 +257,8 @@ function explain(race) {
       : "The runs share a start and a clock, which counts their cost in gradient evaluations.",
     `Circles are 1, 2 and 3 sd from the mode${race.dim > 2 ? ", in the first two coordinates" : ""}.`,
     race.runs.some((run) => !run.bounces) && "Events are unmarked where their kind is not certain.",
-    race.runs.some((run) => run.snapshots) && "A run too long to draw in full is shown as snapshots.",
+    race.runs.some((run) => run.snapshots) &&
+      "A run too long to draw in full is shown as snapshots, and the range of its distance and speed between them is shaded.",
   ];
   return notes.filter(Boolean).join(" ");
 }
@@ -268,11 +278,12 @@ export function mount(element, firstRace) {
   const readout = add(controls, "span", "pdmp-readout");
   const note = add(root, "div", "pdmp-note pdmp-quiet");
   slider.setAttribute("aria-label", "The race's clock");
+  slider.autocomplete = "off"; // or Back would restore its place in another race
   pace.setAttribute("aria-label", "Playback speed");
 
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
-  let race, update, frame, previous;
-  let [paused, visible, done] = [calm.matches, false, 1]; // done is the share of the race shown
+  let race, update, frame, previous, paused, done; // done is the share of the race shown
+  let visible = false;
 
   /** Show the present state, and ask for another frame only if it would differ and be seen. */
   function refresh() {
@@ -299,8 +310,7 @@ export function mount(element, firstRace) {
     stage.replaceChildren();
     [race, root.hidden] = [next, !next];
     if (race) [update, note.textContent] = [scene(stage, race), explain(race)];
-    if (calm.matches) paused = true;
-    if (!paused) done = 0;
+    [paused, done] = calm.matches ? [true, 1] : [false, 0]; // a still race shows how it ends
     refresh();
   }
 

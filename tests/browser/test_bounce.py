@@ -92,7 +92,8 @@ def assert_it_shows_the_bounces(page, dim):
     shares = np.array(re.findall(r"([\d.]+)%", sentence), dtype=float)
     assert shares / 100 == pytest.approx(quantiles, abs=0.007)
     slower = np.linalg.norm(drawn["swap"]) < speed
-    alike = abs(quantiles[0] - quantiles[1]) < 0.03
+    gap = np.linalg.norm(drawn["swap"] - drawn["bps"]) / longest  # between the arrows' tips
+    alike = abs(quantiles[0] - quantiles[1]) < 0.03 and gap < 5 / 185
     assert ("little" if alike else "leaves slower" if slower else "leaves faster") in sentence
     return drawn
 
@@ -119,6 +120,22 @@ def test_a_mouse_drags_the_arrival_and_the_departures_are_the_packages(show, dim
     left = arrow(page, "arriving")
     page.mouse.move(*tail)
     assert np.array_equal(arrow(page, "arriving"), left)
+
+
+@pytest.mark.parametrize("dim", [100, 1000])
+def test_arrows_that_differ_are_not_called_alike_where_both_quantiles_are_tiny(show, dim):
+    page = show(dim)
+    origin, sentence = arrow(page, "bps")[0], page.locator(".pdmp-sentence")
+    reach = np.linalg.norm(arrow(page, "arriving")[0] - origin)
+    for share, degrees, change in (0.2, 60, "faster"), (0.7, 10, "slower"):
+        angle = np.radians(degrees)
+        page.mouse.click(*(origin - share * reach * np.array([np.sin(angle), np.cos(angle)])))
+        assert in_square(page, "arriving").max() < 0.01
+        assert_it_shows_the_bounces(page, dim)
+        expect(sentence).to_contain_text(f"leaves {change}")
+        expect(sentence).to_contain_text("under 0.1%")
+    page.mouse.click(*centre(page.locator(".pdmp-square rect")))
+    expect(sentence).to_contain_text("changes little")
 
 
 def test_the_turned_swap_waits_behind_a_switch_that_the_keyboard_reaches(show):

@@ -2,7 +2,9 @@
 
 import os
 import pathlib
+import re
 import secrets
+import shutil
 import socket
 import subprocess
 import sys
@@ -109,6 +111,23 @@ def test_the_speed_and_the_counts_are_the_paths(show):
         expect(lane.locator(".pdmp-counts span")).to_have_text(counts)
 
 
+def test_an_orbit_that_is_quicker_than_the_snapshots_is_reported_truly(show):
+    options = {"flight": "elliptic", "refresh_rate": 0, "gradients": 10_000, "progress": False}
+    path = pdmp.sample(pdmp.Gaussian(100), x0=np.full(100, 2.0), seed=1, **options)
+    race, page = player.race({"BPS": path}, 100), show()
+    page.evaluate("race => player.load(race)", race)
+    (run,) = race["runs"]
+    seek(page, 0.1)  # half way to the first snapshot
+    assert run["arrival"] < 2
+    expect(page.locator(".pdmp-arrival")).to_have_text(f"Arrived by time {run['arrival']:.1f}")
+    speed = np.linalg.norm(path.velocities[0])
+    expect(page.locator(".pdmp-speed")).to_have_text(f"speed {speed:.2f}")
+    shaded = page.locator(".pdmp-radius .pdmp-past polygon")
+    heights = shaded.evaluate("(region) => [...region.points].map(({ y }) => y / 1000)")
+    assert np.ptp(heights[:2] + heights[-2:]) > 0.9  # the whole orbit, before that snapshot
+    expect(page.locator(".pdmp-chart polyline:not([points=''])")).to_have_count(0)
+
+
 def test_it_moves_and_obeys_the_keyboard(show):
     page = show()
     slider, button = page.get_by_role("slider"), page.get_by_role("button")
@@ -210,8 +229,15 @@ def lab(tmp_path):
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     last = next(i for i, cell in enumerate(notebook.cells) if "watch(TRANSITION)" in cell.source)
     broken = "def _mine(v, g):\n    raise ValueError('<b>no luck</b>')\n\nwatch(_mine)"
-    notebook.cells[last + 1 :] = map(nbformat.v4.new_code_cell, [broken, "watch(lambda v, g: -v)"])
+    endless = """import pathlib, time
+def hang():
+    pathlib.Path("hanging").touch()
+    time.sleep(3600)
+
+watch(lambda v, g: -v if len(v) == 2 else hang())"""
+    notebook.cells[last + 1 :] = map(nbformat.v4.new_code_cell, [broken, endless])
     nbformat.write(notebook, tmp_path / "race.ipynb")
+    shutil.copytree(NOTEBOOK.parent / "pictures", tmp_path / "pictures")
 
     with socket.create_server(("127.0.0.1", 0)) as free:
         port, token = free.getsockname()[1], secrets.token_hex()
@@ -233,7 +259,7 @@ def lab(tmp_path):
             server.terminate()
 
 
-def test_the_widgets_follow_their_controls_in_jupyterlab(browser, lab):
+def test_the_widgets_follow_their_controls_in_jupyterlab(browser, lab, tmp_path):
     with browser.new_page(viewport={"width": 1280, "height": 3000}) as page:
         page.set_default_timeout(PATIENCE)
         page.goto(lab)
@@ -242,7 +268,8 @@ def test_the_widgets_follow_their_controls_in_jupyterlab(browser, lab):
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
 
-        first, second, third = map(page.locator(".jp-OutputArea .widget-vbox").nth, range(3))
+        players = page.locator(".jp-OutputArea .widget-vbox:has(.pdmp-settings)")
+        first, second, third = map(players.nth, range(3))
         labels = first.locator(".pdmp-label")
         expect(labels).to_have_text(["BPS", "Exact swap", "Turned swap"], timeout=PATIENCE)
         first.get_by_label("right").select_option("Pure reflection")
@@ -263,7 +290,34 @@ def test_the_widgets_follow_their_controls_in_jupyterlab(browser, lab):
         for race, name in (second, "_mine"), (third, "<lambda>"):
             expect(race.get_by_label("middle").locator(":checked")).to_have_text(f"{name} (yours)")
         message = second.get_by_role("alert")
-        expect(message).to_have_text("No race. ValueError: <b>no luck</b>", timeout=PATIENCE)
+        expect(message).to_contain_text("No race. ValueError: <b>no luck</b>", timeout=PATIENCE)
+        expect(third.get_by_role("alert")).to_contain_text("<lambda> solves the Lemma in 2 ")
         second.get_by_label("middle").select_option("Exact swap")
         expect(message).to_be_hidden(timeout=PATIENCE)
         expect(second.locator(".pdmp-label")).to_have_count(3)
+
+        # The last bounce hangs in three dimensions. An interrupt takes the old race away.
+        third.locator(".noUi-handle").first.press("ArrowRight")
+        deadline = time.monotonic() + PATIENCE / 1000
+        while not (tmp_path / "hanging").exists():
+            assert time.monotonic() < deadline, "the bounce was not tried in three dimensions"
+            page.wait_for_timeout(200)
+        page.get_by_role("menuitem", name="Kernel", exact=True).click()
+        page.locator(".lm-Menu").get_by_text("Interrupt Kernel", exact=True).click()
+        expect(third.get_by_role("alert")).to_contain_text("Interrupted", timeout=PATIENCE)
+        expect(third.locator(".pdmp-label")).to_have_count(0)
+
+        # Saved, and reopened with no kernel, each widget gives way to a picture and a notice.
+        stills = page.locator(".pdmp-still:visible")
+        expect(page.locator(".pdmp-still")).to_have_count(4)
+        expect(stills).to_have_count(0)
+        page.keyboard.press("Control+s")
+        page.get_by_text("Saving completed").wait_for()
+        shutil.copy(tmp_path / "race.ipynb", tmp_path / "saved.ipynb")
+        page.goto(lab.replace("tree/race", "workspaces/new/tree/saved"))
+        dead = page.get_by_text("model not found")
+        expect(dead).to_have_count(4, timeout=PATIENCE)
+        expect(dead.filter(visible=True)).to_have_count(0)
+        expect(stills).to_contain_text(4 * [re.compile("[Rr]un this notebook")])
+        drawn = "[...document.querySelectorAll('.pdmp-still img')].filter((i) => i.naturalWidth)"
+        page.wait_for_function(f"{drawn}.length === 4")
