@@ -17,6 +17,7 @@ SCRIPTS = pathlib.Path(player.__file__).parent
 BOUNCE_PICTURE, FILM = "figures/02_bounce_geometry.png", "figures/07_bps_and_swap.gif"
 PLAYER_NOTICE = "The player appears"  # what a saved notebook holds in place of the widget
 BOUNCE_NOTICE = "Run this notebook to drag"  # and under its picture of the bounce
+SUPPLEMENT = "notebooks/06"  # the first notebook that is no part of the reproduction
 TOUR = "notebooks/00_tour"  # the one notebook that needs nothing beyond what Colab has
 
 
@@ -28,7 +29,7 @@ def inline(name: str, call: str) -> str:
 
 def bounce_html() -> str:
     """Return the bounce that the reader drags. It also needs player.css."""
-    tables = json.dumps([player.swap_table(dim) for dim in (2, 10, 100, 1000)])
+    tables = json.dumps([player.swap_table(dim) for dim in player.DRAGGED_DIMENSIONS])
     call = f'mountBounce(document.getElementById("bounce"), {tables})'
     return f"""
 <div id="bounce"><noscript>This drawing needs JavaScript.</noscript></div>
@@ -48,7 +49,7 @@ def races_html() -> str:
 {inline("player", 'offerRaces(document.getElementById("race"), mount)')}"""
 
 
-def front_page(readme: str) -> str:
+def front_page(readme: str, notebooks: list[str]) -> str:
     """Bring the README's picture and its film to life, and list the other pages."""
     for figure, html in (BOUNCE_PICTURE, bounce_html()), (FILM, races_html()):
         lines = re.findall(rf"^!\[[^]]*\]\({re.escape(figure)}\)$", readme, re.MULTILINE)
@@ -56,7 +57,8 @@ def front_page(readme: str) -> str:
             raise ExtensionError(f"README.md must show {figure} once, on its own line")
         readme = readme.replace(lines[0], f"````{{raw}} html{html}\n````")
     contents = {
-        "Notebooks": "notebooks/*",
+        "The reproduction": "\n".join(page for page in notebooks if page < SUPPLEMENT),
+        "The supplement": "\n".join(page for page in notebooks if page >= SUPPLEMENT),
         "Documentation": "docs/usage\ndocs/*\ndocs/site/reference",
     }
     for caption, pages in contents.items():
@@ -64,9 +66,16 @@ def front_page(readme: str) -> str:
     return readme
 
 
+def alt_text(heading: str, code: str) -> str:
+    """Describe a cell's figure by the heading above it, and by the cell's opening comment."""
+    comment = re.match(r"# (.*)", code)
+    text = f"Figure under “{heading}”." + (f" Its cell's task: {comment[1]}" if comment else "")
+    return re.sub(r"[$\\*`]", "", text)
+
+
 def notebook_page(text: str) -> str:
-    """Label the folds, inline the attached pictures, and stand in for the widgets."""
-    notebook = json.loads(text)
+    """Label the folds and figures, inline the attached pictures, and stand in for the widgets."""
+    notebook, heading = json.loads(text), ""
     notebook["metadata"].pop("widgets", None)
     for cell in notebook["cells"]:
         source = "".join(cell["source"])
@@ -77,9 +86,13 @@ def notebook_page(text: str) -> str:
         if cell is notebook["cells"][0]:  # its title is also on pages that do not load MathJax
             title, _, rest = source.partition("\n")
             source = f"{title.replace('$', '*')}\n{rest}"
+        if cell["cell_type"] == "markdown":
+            heading = [heading, *re.findall(r"^#+ (.*)", source, re.MULTILINE)][-1]
+        else:
+            cell["metadata"]["mystnb"] = {"image": {"alt": alt_text(heading, source)}}
         if "hide-input" in cell["metadata"].get("tags", []) and source.startswith("# "):
             label, _, source = source.removeprefix("# ").partition("\n")
-            cell["metadata"]["mystnb"] = {"code_prompt_show": label, "code_prompt_hide": label}
+            cell["metadata"]["mystnb"] |= {"code_prompt_show": label, "code_prompt_hide": label}
         cell["source"] = source
         for data in (output.get("data", {}) for output in cell.get("outputs", [])):
             if PLAYER_NOTICE in (notice := "".join(data.get("text/plain", ""))):
@@ -92,7 +105,8 @@ def notebook_page(text: str) -> str:
 
 def adapt_source(app: Sphinx, page: str, source: list[str]) -> None:
     if page == app.config.root_doc:
-        source[0] = front_page(source[0])
+        notebooks = sorted(name for name in app.env.found_docs if name.startswith("notebooks/"))
+        source[0] = front_page(source[0], notebooks)
     elif page.startswith("notebooks/"):
         source[0] = notebook_page(source[0])
 

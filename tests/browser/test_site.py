@@ -172,6 +172,82 @@ def test_phone_menu_lists_every_page(page):
         expect(page.locator(f"nav a[href$='/{name.split('/')[-1]}']:visible")).to_have_count(1)
 
 
+def navigation(site):
+    """Return the pages under each caption of the sidebar."""
+    soup = BeautifulSoup((site / "index.html").read_text("utf-8"), "html.parser")
+    return {
+        caption.text.strip(): [link["href"] for link in caption.find_next("ul")("a")]
+        for caption in soup.select(".bd-docs-nav .caption")
+    }
+
+
+def test_the_navigation_has_the_reproduction_and_then_the_supplement():
+    parts = navigation(SITE)
+    notebooks = [name for name in PAGES if name.startswith("notebooks/")]
+    assert list(parts) == ["The reproduction", "The supplement", "Documentation"]
+    assert [parts["The reproduction"], parts["The supplement"]] == [notebooks[:6], notebooks[6:]]
+    assert "docs/symbols.html" in parts["Documentation"]
+
+
+@pytest.mark.parametrize("width", [1000, 1366, 1440, 1920])
+def test_hiding_the_sidebar_cuts_nothing_off(page, width):
+    page.emulate_media(reduced_motion="reduce")
+    page.set_viewport_size({"width": width, "height": 768})
+    page.goto("index.html")
+    page.locator(".primary-toggle:visible").click()
+    expect(page.locator(".bd-sidebar-primary")).to_be_hidden()
+    assert page.locator("article").bounding_box()["x"] >= 0
+
+
+def test_every_figure_is_described_in_words():
+    for name in PAGES:
+        soup = BeautifulSoup((SITE / name).read_text("utf-8"), "html.parser")
+        for figure in soup.select("article img"):
+            assert len(figure["alt"].split()) >= 4, (name, figure["alt"])
+
+
+def test_alt_text_comes_from_the_heading_and_the_comment(builder):
+    alt_text = importlib.import_module("pages").alt_text
+    assert alt_text("At $p = 10$", "# Draw the cost.\nplot()") == (
+        "Figure under “At p = 10”. Its cell's task: Draw the cost."
+    )
+    assert alt_text("Cost", "plot()  # it") == "Figure under “Cost”."
+
+
+@pytest.mark.parametrize("part", ["section > p img", ".cell img"])
+def test_a_figure_can_be_enlarged_on_a_phone(page, part):
+    page.set_viewport_size(PHONE)
+    page.goto("notebooks/00_tour.html")
+    small, large = page.locator(part).first, page.locator("dialog.enlarged img")
+    small.click()
+    expect(large).to_have_attribute("alt", small.get_attribute("alt"))
+    box = large.bounding_box()
+    assert box["width"] > 2.5 * small.bounding_box()["width"] and box["x"] >= 0
+    page.keyboard.press("ArrowRight")
+    page.wait_for_function("document.querySelector('dialog.enlarged').scrollLeft > 0")
+    page.get_by_role("button", name="Close", exact=True).click()
+    expect(large).to_have_count(0)
+    page.keyboard.press("Enter")  # the focus has gone back to the figure
+    expect(large).to_be_visible()
+
+
+def test_code_can_be_copied(page):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.goto(NOTEBOOK)
+    cells = nbformat.read(ROOT / NOTEBOOK.replace("html", "ipynb"), as_version=4).cells
+    (settings,) = [cell for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+    button = page.locator(".tag_parameters button.copy")
+    button.click()
+    expect(button).to_have_text("Copied")
+    assert page.evaluate("navigator.clipboard.readText()") == settings.source
+
+    page.goto(PAGES[-1])
+    button = page.locator(".highlight:has(.gp) button.copy").first
+    button.click()
+    expect(button).to_have_text("Copied")
+    compile(page.evaluate("navigator.clipboard.readText()"), "an example, without prompts", "exec")
+
+
 def test_folds_open_by_keyboard(page):
     page.goto(NOTEBOOK)
     for fold in page.locator(".cell details").first, page.locator("section > details").first:
@@ -188,7 +264,7 @@ def pixels(locator):
 def test_figures_look_the_same_in_the_dark_theme(page):
     page.goto(NOTEBOOK)
     page.evaluate("MathJax.startup.promise")
-    parts = [page.locator(part).first for part in ("article h1", "section > p > img", ".cell img")]
+    parts = [page.locator(part).first for part in ("article h1", "section > p img", ".cell img")]
     light = [np.median(pixels(part)) for part in parts]
     page.emulate_media(color_scheme="dark")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
@@ -242,6 +318,29 @@ def test_the_bounce_is_live_in_place_of_its_picture(page, name):
     expect(page.locator(".pdmp-sentence")).to_contain_text("leaves slower")
     page.locator(".pdmp-square").click(position={"x": 80, "y": 60})
     expect(page.locator(".pdmp-sentence")).to_contain_text("leaves faster")
+
+
+def test_after_back_the_switch_agrees_with_its_arrow(page):
+    page.goto("index.html")
+    page.get_by_role("switch").check()
+    page.goto(PAGES[-1])
+    page.go_back()
+    wait_for_race(page)
+    shown = page.locator(".pdmp-turned .pdmp-arrow").is_visible()
+    assert page.get_by_role("switch").is_checked() == shown
+
+
+@pytest.mark.parametrize("motion, opens_at", [("no-preference", 0), ("reduce", 100)])
+def test_the_next_race_forgets_where_the_last_was_scrubbed_to(page, motion, opens_at):
+    page.emulate_media(reduced_motion=motion)
+    page.clock.install(time=0)
+    page.goto("index.html")
+    wait_for_race(page)
+    page.locator(".pdmp-time").fill("60")
+    page.clock.pause_at(3600)
+    page.locator("#race button[value=ring]").dispatch_event("click")
+    wait_for_race(page)
+    assert float(page.locator(".pdmp-time").input_value()) == opens_at
 
 
 def test_first_load_is_under_2_mb(page):
@@ -404,6 +503,13 @@ def test_build_with_an_address(builder, small, monkeypatch):
     assert tour["Binder"] == f"https://mybinder.org/v2/gh/{fake}/trunk?urlpath=lab/tree/{notebook}"
     assert tour["Colab"] == f"https://colab.research.google.com/github/{fake}/blob/trunk/{notebook}"
     assert list(buttons(site, "01_other")) == ["Download", "Binder"]
+
+
+def test_a_new_notebook_joins_the_supplement(builder, small):
+    (small / "notebooks/01_other.ipynb").rename(small / "notebooks/11_new.ipynb")
+    parts = navigation(builder.build(small))
+    assert parts["The reproduction"] == ["notebooks/00_tour.html"]
+    assert parts["The supplement"] == ["notebooks/11_new.html"]
 
 
 def test_a_warning_fails_the_build(builder, small, capsys):
