@@ -69,6 +69,8 @@ def in_a_script(expression):
         "Model(np.vectorize(math.erf))",
         "lambda x: from_a_module(x)",  # numba sends it whole
         "recursive",
+        "Model({1, 2, 3})",
+        "lambda x: x in {'a', 'b'}",
         "lambda x: helper(user_model.gradient(x))",  # the exception
         "lambda x: vectorized(user_model.gradient(x))",
     ],

@@ -10,6 +10,7 @@ import importlib.util
 import os
 import sys
 import types
+from numbers import Number
 from typing import Any
 
 import cloudpickle
@@ -36,14 +37,26 @@ def may_be_sent(*functions: Any) -> bool:
     Only a new process reads such a helper's current data. Raise if one cannot be pickled.
     """
     contained = True
-    with open(os.devnull, "wb") as nowhere:
-        for function in filter(is_users, functions):
-            survey = _Survey(nowhere)
-            survey.dump(function)
-            if survey.holds_scripts_helper and not is_compiled(function):
-                return True
-            contained &= all(map(_is_the_same_in_a_worker, survey.packages))
+    for function in filter(is_users, functions):
+        survey = _survey(function)
+        if survey.holds_scripts_helper and not is_compiled(function):
+            return True
+        contained &= all(map(_is_the_same_in_a_worker, survey.packages))
+        contained &= not survey.holds_set_of_labels
     return contained
+
+
+def holds_jax(*functions: Any) -> bool:
+    """Whether any refers to JAX itself, and not only through a module. Raise as above."""
+    surveys = map(_survey, filter(is_users, functions))
+    return "jax" in sys.modules and any(survey.packages & {"jax", "jaxlib"} for survey in surveys)
+
+
+def _survey(function: Any) -> "_Survey":
+    with open(os.devnull, "wb") as nowhere:
+        survey = _Survey(nowhere)
+        survey.dump(function)
+    return survey
 
 
 class _Survey(cloudpickle.Pickler):
@@ -53,6 +66,12 @@ class _Survey(cloudpickle.Pickler):
         super().__init__(file)
         self.packages: set[str] = set()
         self.holds_scripts_helper = False
+        self.holds_set_of_labels = False  # each process would put it in another order
+
+    def persistent_id(self, item: Any) -> None:
+        """Pickle shows a set to this method, but not to `reducer_override`."""
+        if isinstance(item, set) and not all(isinstance(member, Number) for member in item):
+            self.holds_set_of_labels = True
 
     def reducer_override(self, item: Any) -> Any:
         if _is_numba_function(item):

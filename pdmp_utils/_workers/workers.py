@@ -15,7 +15,7 @@ from .._types import Array
 from ..targets.base import BaseTarget
 from ..transitions import Transition
 from . import on_dask, processes, worker_side
-from .self_contained import may_be_sent
+from .self_contained import holds_jax, may_be_sent
 from .worker_side import REPORT_EVERY, Result, Shared, Watch
 
 _ONE_CORE = "on one core; executor= would use the others"
@@ -78,6 +78,9 @@ class Workers(contextlib.ExitStack):
             return self.enter_context(futures.ThreadPoolExecutor(self.count))
         if cores_to_gain:
             self.remark = _ONE_CORE
+            with contextlib.suppress(Exception):
+                if holds_jax(*functions):  # so that it reads today's data, as a new process would
+                    sys.modules["jax"].clear_caches()
         return None
 
     def _join(self, executor: futures.Executor) -> None:
