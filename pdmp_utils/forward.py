@@ -16,6 +16,8 @@ from .transitions import Transition
 
 __all__ = ["flipped_forward", "forward", "name", "seed_stirring", "style"]
 
+_HEAD_ON = 1e-12  # at angles below this, the direction of v's perpendicular part is rounding noise
+
 
 @allocating
 def _leave_at(quantile: float, v: Array, grad: Array) -> Array:
@@ -26,6 +28,8 @@ def _leave_at(quantile: float, v: Array, grad: Array) -> Array:
     across = v - (v @ uphill) * uphill
     mirror = np.random.random(len(v)) - 0.5
     mirror -= (mirror @ uphill) * uphill
+    if across @ across < _HEAD_ON**2 * (v @ v):  # as after a start at the mode
+        across = mirror.copy()
     across -= 2 * (across @ mirror) / (mirror @ mirror) * mirror
     sine = quantile ** (1 / (len(v) - 1))
     direction = sine / math.sqrt(across @ across) * across + math.sqrt(1 - sine**2) * uphill
@@ -41,7 +45,7 @@ def forward(v: Array, grad: Array) -> Array:
 @allocating
 def flipped_forward(v: Array, grad: Array) -> Array:
     """Like `forward`, but flip the angle's quantile, sin^(p-1) θ, instead of drawing it."""
-    squared_sine = 1 - (v @ grad) ** 2 / (v @ v) / (grad @ grad)
+    squared_sine = max(1 - (v @ grad) ** 2 / (v @ v) / (grad @ grad), 0.0)
     return _leave_at(1 - squared_sine ** ((len(v) - 1) / 2), v, grad)
 
 

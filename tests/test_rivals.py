@@ -40,6 +40,13 @@ def test_the_flipped_chain_keeps_the_speed_and_flips_the_angle():
 
 
 @both_chains
+def test_a_head_on_bounce_keeps_its_speed(F):
+    for v in [np.eye(4)[0], *np.random.default_rng(1).standard_normal((20, 4))]:
+        new = F(v, -3 * v)
+        assert np.isclose(new @ new, v @ v) and new @ v < 1e-12
+
+
+@both_chains
 def test_the_stirring_follows_its_seed(F):
     def end(seed):
         seed_stirring(seed)

@@ -6,7 +6,11 @@ In whitened coordinates, with rows z_i and logits η_i at the centre,
 
 The sum is estimated from one row, drawn with probability w_i / W. The weights are such that
 |ρ_i(t)| |z_i|³ <= w_i t² while |x| <= R. Then the row adds at most W |n·v| (n·x)² to the rate,
-where n is its direction. Notebook 08 has the proof, and notebook 10 the bound round an ellipse.
+where n is its direction. Notebook 08 has the proof.
+
+Round an ellipse, n·x and n·v are sinusoids a quarter turn apart, with one amplitude. That is at
+most the largest |x| on the ellipse. The largest value of |sin s| cos² s is 2/√27, so all the way
+round, and for every row, |n·v| (n·x)² <= 2/√27 max |x|³.
 """
 
 import math
