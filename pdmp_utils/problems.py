@@ -15,7 +15,9 @@ from .targets.base import BaseTarget
 from .targets.custom import Target
 from .targets.gaussian import Gaussian
 
-__all__ = ["Problem", "heavy_tailed", "ill_conditioned", "round_gaussian"]
+__all__ = ["Problem", "heavy_tailed", "ill_conditioned", "logistic", "round_gaussian"]
+
+_LOGISTIC_SCALE = np.sqrt(3) / np.pi  # gives a logistic variable variance 1
 
 
 class Problem(NamedTuple):
@@ -69,4 +71,21 @@ def heavy_tailed(p: int, nu: float = 5.0) -> Problem:
         V=float(p * power**2 * (polygamma(1, nu / 2) - polygamma(1, power))),
         sd=np.ones(p),
         nu=nu,
+    )
+
+
+@numba.njit
+def _logistic_gradient(x: Array) -> Array:
+    return (2 / (1 + np.exp(x / _LOGISTIC_SCALE)) - 1) / _LOGISTIC_SCALE
+
+
+def logistic(p: int) -> Problem:
+    """Logistic coordinates with variance 1, whose tails are exponential. It is no regression."""
+    p = _checks.count("p", p)
+    return Problem(
+        Target(_logistic_gradient, p),
+        draw=lambda rng: rng.logistic(0, _LOGISTIC_SCALE, p),
+        terms=lambda x: -2 * np.log(np.cosh(x / (2 * _LOGISTIC_SCALE))),
+        V=p * (4 - np.pi**2 / 3),
+        sd=np.ones(p),
     )

@@ -74,8 +74,9 @@ def test_each_bounce_has_its_own_look():
         lambda: problems.round_gaussian(3, 2.0),
         lambda: problems.ill_conditioned(3),
         lambda: problems.heavy_tailed(3, 9),
+        lambda: problems.logistic(3),
     ],
-    ids=["round", "ill-conditioned", "heavy-tailed"],
+    ids=["round", "ill-conditioned", "heavy-tailed", "logistic"],
 )
 @pytest.mark.filterwarnings("ignore::pdmp_utils.BoundWarning")  # about 1 in 100,000 gradients
 def test_a_problems_parts_describe_one_distribution(make):
