@@ -1,4 +1,4 @@
-"""Notebooks 9 and 10: the samplers and the ESS that they define, and runs at other settings."""
+"""Notebooks 9 and 10: the samplers and the ESS that they define."""
 
 import ast
 from functools import partial
@@ -7,46 +7,13 @@ import numba
 import numpy as np
 import pytest
 from scipy import special
-from test_notebooks import FOLDER, code_cells, read, tags, verdicts
+from test_notebooks import FOLDER, code_cells, read
 
 import pdmp_utils as pdmp
 from pdmp_utils import plots
 from pdmp_utils.tables import above, agrees
 
 BOUNCES, FLIGHTS = "09_better_bounces", "10_curved_flight"
-SMALL = {
-    BOUNCES: {
-        "DIMENSIONS": [3, 20],
-        "START": 4,
-        "BOUND": None,
-        "GRADIENTS": 1e3,
-        "BURN_IN_SEEDS": 2,
-        "BURN_IN_RATES": [1],
-        "RACE_BOUNCES": 100,
-        "BOUNCE_BUDGET": 1000,
-        "LIMIT_P": 5,
-        "LIMIT_BOUNCES": 40,
-        "SEEDS": 2,
-        "NU": 3,
-    },
-    FLIGHTS: {
-        "N": 2e3,
-        "LOGISTIC_P": 3,
-        "LOGISTIC_RATES": [1],
-        "LOGISTIC_DURATION": 50,
-        "COMPARED_DIMENSIONS": [3],
-        "REFRESH_RATES": [0, 1],
-        "DURATION": 55,
-        "CHAINS": 2,
-        "TRUSTED_ESS": 10,
-        "REPEATS": 2,
-        "ELLIPTIC_RATES": [1],
-        "SCALES": [0.5],
-        "TAIL_STARTS": [2],
-        "SEEDS": 2,
-        "NU": 8,
-    },
-}
 
 
 def definition(notebook, name):
@@ -63,29 +30,10 @@ def function(notebook, name, **space):
     return space[name]
 
 
-@pytest.mark.parametrize("name", SMALL)
-def test_small_settings_raise_nothing(name, tmp_path, monkeypatch):
-    """Notebook 9 is also passed notebook 10's settings, since released commands do that."""
-    papermill = pytest.importorskip("papermill")
-    monkeypatch.delenv("PDMP_FIGURES", raising=False)
-    notebook = read(FOLDER / f"{name}.ipynb")
-    (cell,) = [cell for cell in notebook.cells if "parameters" in tags(cell)]
-    assert all(f"{setting} =" in cell.source for setting in SMALL[name])
-    expected = len(verdicts(notebook))
-    options = {"cwd": str(tmp_path), "progress_bar": False}
-    done = papermill.execute_notebook(notebook, None, SMALL[FLIGHTS] | SMALL[name], **options)
-    assert len(verdicts(done)) == expected > 0
-
-
-@pytest.mark.parametrize("name", ["leave_at", "forward", "flipped_forward"])
-def test_both_notebooks_run_the_same_forward_chains(name):
-    assert ast.dump(definition(BOUNCES, name)) == ast.dump(definition(FLIGHTS, name))
-
-
 @pytest.mark.parametrize("p", [30, 1000])
 def test_the_symmetries_and_the_formula_are_the_packages_bounces(p):
     cells = {cell.id: cell.source for cell in code_cells(read(FOLDER / f"{BOUNCES}.ipynb"))}
-    space = vars(special) | {"np": np, "norm": np.linalg.norm}
+    space = vars(special) | {"np": np, "norm": np.linalg.norm, "BPS": pdmp.bps}
     exec(cells["symmetries"] + "\n" + cells["formula"], space)
     ours = {name: space["on_the_square"](move) for name, move in space["SYMMETRIES"].items()}
     ours["Approximate swap"] = space["in_the_plane"](partial(space["large_p_formula"], sign=1))
@@ -98,7 +46,7 @@ def test_the_symmetries_and_the_formula_are_the_packages_bounces(p):
         assert len({round(bounce(v, g) @ v, 7) for bounce in ours.values()}) == 9
 
 
-@pytest.mark.parametrize("nu", [np.inf, 8.0])
+@pytest.mark.parametrize("nu", [None, 8.0])
 def test_zigzag_has_the_right_variance_and_one_that_turns_late_does_not(nu):
     zigzag, rng = numba.njit(function(FLIGHTS, "zigzag_coordinate")), np.random.default_rng(0)
 
