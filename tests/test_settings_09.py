@@ -51,4 +51,4 @@ def test_a_start_at_the_mode_reports_no_burn_in():
     lines = said_at(START=0, DIMENSIONS=[5, 100], GRADIENTS=500)
     assert "| starts on the target |" in line_with(lines, "BPS, $p = 5$")
     assert "| starts inside the target |" in line_with(lines, "BPS, $p = 100$")
-    assert "this one is inside it" in line_with(lines, "need fewer bounces")
+    assert "this one is inside it" in line_with(lines, "takes fewer bounces")
