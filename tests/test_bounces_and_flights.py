@@ -11,6 +11,7 @@ from test_notebooks import FOLDER, code_cells, read
 
 import pdmp_utils as pdmp
 from pdmp_utils import plots
+from pdmp_utils.forward import flipped_forward, seed_stirring
 from pdmp_utils.tables import above, agrees
 
 BOUNCES, FLIGHTS = "09_better_bounces", "10_curved_flight"
@@ -55,6 +56,14 @@ def test_zigzag_has_the_right_variance_and_one_that_turns_late_does_not(nu):
 
     assert agrees(variances(0.5), 1, within=0.1) is True
     assert agrees(variances(0.55), 1, within=0.1) is False
+
+
+def test_a_chain_that_stirs_less_is_valid_and_a_faster_copy_is_not():
+    space = {"norm": np.linalg.norm, "flipped_forward": flipped_forward}
+    stirs_less = numba.njit(function(FLIGHTS, "stirs_less", **space))
+    seed_stirring(1)
+    assert pdmp.check_transition(stirs_less, 4, seed=1).solves
+    assert not pdmp.check_transition(lambda v, g: 1.1 * stirs_less(v, g), 4, seed=1).solves
 
 
 def test_blocks_give_the_exact_ess_of_an_orbit_which_fools_the_usual_estimate():
