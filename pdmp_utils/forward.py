@@ -45,7 +45,7 @@ def forward(v: Array, grad: Array) -> Array:
 @allocating
 def flipped_forward(v: Array, grad: Array) -> Array:
     """Like `forward`, but flip the angle's quantile, sin^(p-1) θ, instead of drawing it."""
-    squared_sine = max(1 - (v @ grad) ** 2 / (v @ v) / (grad @ grad), 0.0)
+    squared_sine = max(float(1 - (v @ grad) ** 2 / (v @ v) / (grad @ grad)), 0.0)
     return _leave_at(1 - squared_sine ** ((len(v) - 1) / 2), v, grad)
 
 
