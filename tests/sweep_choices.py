@@ -26,7 +26,26 @@ CHOICES = {}
 # ----
 
 # Notebook 5
-# (to come)
+CHOICES["05"] = {
+    "N": [200, 2000, 10_000, 3e4],
+    "P": [3, 6, 12, 20],
+    "BATCH_SIZE": [1, 10, 25],
+    "ESTIMATES": [None, None, 50, 10_000],
+    "BOUND": [20, 300, 1600],
+    "REFRESH_RATE": [0, 0.5, 10],
+    "PRIOR_VARIANCE": [1e-3, 1, 1e3],
+    "FIGURE_SAMPLERS": ["[pdmp.bps]", "[pdmp.antithetic, pdmp.hyperspherical, pdmp.bps]"],
+    "SAMPLERS": [
+        "[pdmp.bps]",
+        "[pdmp.hyperspherical_asymptotic, pdmp.bps]",
+        "[pdmp.pure_reflection, pdmp.hyperspherical_turned]",
+    ],
+    "SEEDS": [2, 16],
+    "FEW_SEEDS": [1, 3],
+    "STEP_SIZE": [None, None, 0.01, 4],
+    "BURN_IN": [0, 0.1, 0.5],
+    "REFERENCE_ESS": [100, 1000],
+}
 # ----
 
 # Notebook 6
@@ -38,7 +57,24 @@ CHOICES = {}
 # ----
 
 # Notebook 8
-# (to come)
+CHOICES["08"] = {
+    "PRIOR_VARIANCE": [0.1, 10, 1000],
+    "SMALL_N": [50, 300, 2000],
+    "RUNS": [2, 16],
+    "ESTIMATES": [100, 3000, 2e4],
+    "VIOLATIONS": [0, 0.01, 0.2],
+    "SIZES": [[200], [20_000, 500], [10_000, 30_000]],
+    "P": [2, 5, 20],
+    "CHAINS": [2, 8],
+    "DURATION": [1, 30],
+    "RACES": [1, 4],
+    "BUDGET": [100, 5000],
+    "BOUND": [300, 5000, 20_000],
+    "REFRESH_RATES": [[0], [10, 100], [300, 1, 30]],
+    "SGHMC_STEP": [1e-5, 8e-5, 1e-3],
+    "SGHMC_FRICTION": [0, 150],
+    "REFERENCE_ESS": [100, 1000],
+}
 # ----
 
 # Notebook 9

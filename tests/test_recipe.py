@@ -1,4 +1,4 @@
-"""Notebook 5 shows the paper's recipe in plain numpy, and runs the package's. They must agree."""
+"""The package's first two passes agree with plain numpy: the second as notebook 5 shows it."""
 
 import ast
 from itertools import combinations_with_replacement
@@ -16,11 +16,11 @@ P, BATCH_SIZE, PRIOR_VARIANCE = 8, 10, 2.0  # a prior tight enough to matter
 
 @pytest.fixture(scope="module")
 def notebook():
-    """The notebook's functions for the first two passes, under this file's settings."""
-    space = dict(np=np, expit=expit, P=P, BATCH_SIZE=BATCH_SIZE, PRIOR_VARIANCE=PRIOR_VARIANCE)
+    """The notebook's functions for the second pass, under this file's settings."""
+    space = dict(expit=expit, PRIOR_VARIANCE=PRIOR_VARIANCE)
     for cell in code_cells(read(FOLDER / "05_logistic_regression.ipynb")):
         for statement in ast.parse(cell.source).body:
-            if getattr(statement, "name", "") in ("likelihood_gradient", "sgd", "control_variate"):
+            if getattr(statement, "name", "") in ("likelihood_gradient", "control_variate"):
                 exec(ast.unparse(statement), space)
     return space
 
@@ -28,7 +28,14 @@ def notebook():
 def test_sgd_gives_the_same_anchor_from_the_same_shuffle(notebook):
     X, y, _ = paper_data(1005, P, seed=1)
     model = pdmp.LogisticRegression(X, y, PRIOR_VARIANCE)
-    anchor = notebook["sgd"](X, y, 0.3, np.random.default_rng(1))
+    order, beta, visited = np.random.default_rng(1).permutation(len(X)), np.zeros(P), []
+    for step, first in enumerate(range(0, len(X), BATCH_SIZE)):
+        batch = order[first : first + BATCH_SIZE]
+        size = 0.3 / np.sqrt(1 + step / 100)
+        beta = beta + size * notebook["likelihood_gradient"](beta, X[batch], y[batch]) / len(batch)
+        beta = beta / (1 + size / (PRIOR_VARIANCE * len(X)))  # the prior's pull towards 0
+        visited.append(beta)
+    anchor = np.mean(visited[len(visited) // 10 :], axis=0)
     np.testing.assert_allclose(anchor, model.sgd(BATCH_SIZE, 0.3, seed=1))
     assert not np.allclose(anchor, model.sgd(BATCH_SIZE, 0.3, seed=2))
 
