@@ -67,12 +67,12 @@ CHOICES["08"] = {
     "P": [2, 5, 20],
     "CHAINS": [2, 8],
     "DURATION": [1, 30],
-    "RACES": [1, 4],
+    "RACES": [2, 12],
     "BUDGET": [100, 5000],
     "BOUND": [300, 5000, 20_000],
-    "REFRESH_RATES": [[0], [10, 100], [300, 1, 30]],
-    "SGHMC_STEP": [1e-5, 8e-5, 1e-3],
-    "SGHMC_FRICTION": [0, 150],
+    "REFRESH_RATE": [0, 10, 300],
+    "SGHMC_STEP": [1e-5, 1e-4, 1e-3],
+    "SGHMC_FRICTION": [0, 100],
     "REFERENCE_ESS": [100, 1000],
 }
 # ----
