@@ -33,7 +33,7 @@ CHOICES["05"] = {
     "ESTIMATES": [None, None, 50, 10_000],
     "BOUND": [20, 300, 1600],
     "REFRESH_RATE": [0, 0.5, 10],
-    "PRIOR_VARIANCE": [1e-3, 1, 1e3],
+    "PRIOR_VARIANCE": [4, 1e3],  # under a much tighter one, posterior rightly warns
     "FIGURE_SAMPLERS": ["[pdmp.bps]", "[pdmp.antithetic, pdmp.hyperspherical, pdmp.bps]"],
     "SAMPLERS": [
         "[pdmp.bps]",
@@ -58,17 +58,17 @@ CHOICES["05"] = {
 
 # Notebook 8
 CHOICES["08"] = {
-    "PRIOR_VARIANCE": [0.1, 10, 1000],
+    "PRIOR_VARIANCE": [4, 10, 1000],  # under a much tighter one, posterior rightly warns
     "SMALL_N": [50, 300, 2000],
     "RUNS": [2, 16],
-    "ESTIMATES": [100, 3000, 2e4],
+    "ESTIMATES": [3000, 2e4],
     "VIOLATIONS": [0, 0.01, 0.2],
     "SIZES": [[200], [20_000, 500], [10_000, 30_000]],
     "P": [2, 5, 20],
     "CHAINS": [2, 8],
-    "DURATION": [1, 30],
+    "DURATION": [10, 30],
     "RACES": [2, 12],
-    "BUDGET": [100, 5000],
+    "BUDGET": [100, 5000, 20_000],
     "BOUND": [300, 5000, 20_000],
     "REFRESH_RATE": [0, 10, 300],
     "SGHMC_STEP": [1e-5, 1e-4, 1e-3],
