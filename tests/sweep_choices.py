@@ -28,7 +28,7 @@ CHOICES = {}
 # Notebook 5
 CHOICES["05"] = {
     "N": [200, 2000, 10_000, 3e4],
-    "P": [3, 6, 12, 20],
+    "P": [3, 6, 20, 30],
     "BATCH_SIZE": [1, 10, 25],
     "ESTIMATES": [None, None, 50, 10_000],
     "BOUND": [20, 300, 1600],
