@@ -73,7 +73,11 @@ def said(notebook):
 
 def faults(notebook):
     found = [notebook.metadata["stopped"]] if "stopped" in notebook.metadata else []
-    found += [f"warning: {out.text}" for out in outputs(notebook) if out.get("name") == "stderr"]
+    prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    for text in [out.text for out in outputs(notebook) if out.get("name") == "stderr"]:
+        kinds = re.findall(r"\w+Warning", text)
+        if not kinds or any(f"`{kind}`" not in prose for kind in kinds):
+            found.append(f"unexplained warning: {text}")
     names = "|".join(setting_names(notebook))
     for text in said(notebook):
         if text.startswith("|") and len(text.splitlines()) < 3:

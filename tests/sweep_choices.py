@@ -5,7 +5,6 @@ sweep.py draws one value of each. A string is typed into the notebook as it stan
 
 CHOICES = {}
 
-# Notebook 0
 CHOICES["00"] = {
     "DIMENSIONS": [[2], [10, 100], [3, 1000], [30, 5]],
     "START": [0, 0.1, 1, -5, 10.0, 30],
@@ -20,9 +19,7 @@ CHOICES["00"] = {
     "PRIOR_VARIANCE": [1e-3, 1, 1000],
     "STEP_SIZE": [0.03, 0.3, 4],
 }
-# ----
 
-# Notebook 1
 CHOICES["01"] = {
     "DIMENSION": [1, 2, 3, 20],
     "KAPPA": [0.05, 0.5, 0.99, 1],
@@ -30,9 +27,7 @@ CHOICES["01"] = {
     "CHAINS": [2, 8, 24],
     "DURATION": [1, 100, 1000.0],
 }
-# ----
 
-# Notebook 2
 CHOICES["02"] = {
     "DIMENSIONS": [[2], [3, 50], [1000, 10]],
     "MAP_DIMENSIONS": [[2], [5, 3], [10, 1000]],
@@ -40,18 +35,14 @@ CHOICES["02"] = {
     "SPEED_QUANTILE": [0.001, 0.5, 0.9, 0.999],
     "ANGLE_QUANTILE": [0.001, 0.25, 0.5, 0.999],
 }
-# ----
 
-# Notebook 3
 CHOICES["03"] = {
     "DIMENSIONS": [[3], [30, 10], [5, 10_000, 20_000]],
     "DURATIONS": [{3: 10}, {5: 2000, 10: 2000}, {20: 500}, {100: 200, 200: 100}],
     "CHAINS": [2, 8, 24],
     "REFRESH_RATE": [0, 0.2, 1, 10],
 }
-# ----
 
-# Notebook 4
 CHOICES["04"] = {
     "DIMENSIONS": [[1], [2, 10], [5, 20, 50], [100], [10, 100, 200]],
     "START": [0, 0.1, 1, 1.5, 3, -5, 10.0],
@@ -63,9 +54,7 @@ CHOICES["04"] = {
     "SAMPLERS": ["[BPS]", "[EXACT]", "[BPS, EXACT]", "[APPROXIMATE, pdmp.pure_reflection, BPS]"],
     "REFRESH_RATES": [[3], [0, 1, 30], [1, 5, 20, 80]],
 }
-# ----
 
-# Notebook 5
 CHOICES["05"] = {
     "N": [200, 2000, 10_000, 3e4],
     "P": [3, 6, 20, 30],
@@ -73,7 +62,7 @@ CHOICES["05"] = {
     "ESTIMATES": [None, None, 50, 10_000],
     "BOUND": [20, 300, 1600],
     "REFRESH_RATE": [0, 0.5, 10],
-    "PRIOR_VARIANCE": [4, 1e3],  # under a much tighter one, posterior rightly warns
+    "PRIOR_VARIANCE": [1e-3, 1, 1e3],
     "FIGURE_SAMPLERS": ["[pdmp.bps]", "[pdmp.antithetic, pdmp.hyperspherical, pdmp.bps]"],
     "SAMPLERS": [
         "[pdmp.bps]",
@@ -86,9 +75,7 @@ CHOICES["05"] = {
     "BURN_IN": [0, 0.1, 0.5],
     "REFERENCE_ESS": [100, 1000],
 }
-# ----
 
-# Notebook 6
 CHOICES["06"] = {
     "LARGE_P": [2, 20, 200],
     "START": [0, 1, -5, 10.0],
@@ -102,9 +89,7 @@ CHOICES["06"] = {
     "EVENTS": [100, 3000, 2e4],
     "SMALLEST_SD": [0.03, 0.5, 1],
 }
-# ----
 
-# Notebook 7
 CHOICES["07"] = {
     "TRANSITION": ["SWAP", "BPS", "pdmp.antithetic", "lambda v, g: -v", "lambda v, g: -0.9 * v"],
     "FLIGHT": ['"straight"', '"elliptic"'],
@@ -118,19 +103,17 @@ CHOICES["07"] = {
     "CHAINS": [2, 8, 32],
     "NU": [2.1, 3, 4, 8, 100],
 }
-# ----
 
-# Notebook 8
 CHOICES["08"] = {
-    "PRIOR_VARIANCE": [4, 10, 1000],  # under a much tighter one, posterior rightly warns
+    "PRIOR_VARIANCE": [0.1, 10, 1000],
     "SMALL_N": [50, 300, 2000],
     "RUNS": [2, 16],
-    "ESTIMATES": [3000, 2e4],
+    "ESTIMATES": [100, 3000, 2e4],
     "VIOLATIONS": [0, 0.01, 0.2],
     "SIZES": [[200], [20_000, 500], [10_000, 30_000]],
     "P": [2, 5, 20],
     "CHAINS": [2, 8],
-    "DURATION": [10, 30],
+    "DURATION": [1, 30],
     "RACES": [2, 12],
     "BUDGET": [100, 5000, 20_000],
     "BOUND": [300, 5000, 20_000],
@@ -139,9 +122,7 @@ CHOICES["08"] = {
     "SGHMC_FRICTION": [0, 100],
     "REFERENCE_ESS": [100, 1000],
 }
-# ----
 
-# Notebook 9
 CHOICES["09"] = {
     "TRANSITIONS": [
         "[BPS]",
@@ -159,9 +140,7 @@ CHOICES["09"] = {
     "BURN_IN_RATES": [[1], [0, 3, 30]],
     "BOUNCE_BUDGET": [20, 2000],
 }
-# ----
 
-# Notebook 10
 CHOICES["10"] = {
     "ELLIPSE_DIMENSIONS": [[2], [5, 20], [10, 300]],
     "N": [200, 2e3, 20_000],
@@ -180,9 +159,7 @@ CHOICES["10"] = {
     "SCALES": [[0.5], [1], [0.3, 1, 3]],
     "TAIL_START": [2, 12.0],
 }
-# ----
 
-# Notebook 11
 CHOICES["11"] = {
     "RUNS": [2, 6, 12],
     "DIMENSION": [3, 10, 50, 60],
@@ -193,4 +170,3 @@ CHOICES["11"] = {
     "CLOUD_SD": [1.05, 3, 10.0, 30],
     "MIXING_DIMENSION": [3, 8, 20],
 }
-# ----

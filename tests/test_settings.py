@@ -42,6 +42,14 @@ def test_the_sweep_sees_a_fault(text, fault):
     assert sweep.faults(notebook) == ([f"{fault}: {text}"] if fault else [])
 
 
+@pytest.mark.parametrize(("number", "explained"), [("08", True), ("04", False)])
+def test_the_sweep_allows_only_a_warning_that_the_text_explains(number, explained):
+    notebook = sweep.read(number)
+    warning = nbformat.v4.new_output("stream", name="stderr", text="ConvergenceWarning: too short")
+    code_cells(notebook)[-1].outputs = [warning]
+    assert (sweep.faults(notebook) == []) == explained
+
+
 @every_notebook
 def test_a_notebook_says_that_its_text_is_for_the_committed_settings(file):
     assert NOTE in read(file).cells[0].source

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 ROOT = pathlib.Path(__file__).parent.parent
-FOR_TESTS_ONLY = ["arviz", "dask", "distributed", "h5netcdf", "hypothesis", "papermill", "patsy"]
+FOR_TESTS_ONLY = ["arviz", "dask", "distributed", "h5netcdf", "hypothesis", "patsy"]
 FOR_TESTS_ONLY += ["polars", "pyarrow", "polyagamma", "jax", "mypy", "ruff"]
 PLAIN_PYTEST = os.environ | {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
 
