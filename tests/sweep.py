@@ -17,6 +17,8 @@ from sweep_choices import CHOICES
 
 FOLDER = pathlib.Path(__file__).parent.parent / "notebooks"
 SLOWEST_CELL = 600  # seconds: at these small settings, more is a hang
+# These two warnings of the package's are true at some settings, and say what to do about it.
+EXPLAINED = "the run has not settled|far into its prior's tail"
 
 
 def read(number):
@@ -73,11 +75,9 @@ def said(notebook):
 
 def faults(notebook):
     found = [notebook.metadata["stopped"]] if "stopped" in notebook.metadata else []
-    prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     for text in [out.text for out in outputs(notebook) if out.get("name") == "stderr"]:
-        kinds = re.findall(r"\w+Warning", text)
-        if not kinds or any(f"`{kind}`" not in prose for kind in kinds):
-            found.append(f"unexplained warning: {text}")
+        warnings = re.findall(r"Warning: .*", text) or [text]
+        found += [f"warning: {each}" for each in warnings if not re.search(EXPLAINED, each)]
     names = "|".join(setting_names(notebook))
     for text in said(notebook):
         if text.startswith("|") and len(text.splitlines()) < 3:

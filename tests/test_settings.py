@@ -42,11 +42,13 @@ def test_the_sweep_sees_a_fault(text, fault):
     assert sweep.faults(notebook) == ([f"{fault}: {text}"] if fault else [])
 
 
-@pytest.mark.parametrize(("number", "explained"), [("08", True), ("04", False)])
-def test_the_sweep_allows_only_a_warning_that_the_text_explains(number, explained):
-    notebook = sweep.read(number)
-    warning = nbformat.v4.new_output("stream", name="stderr", text="ConvergenceWarning: too short")
-    code_cells(notebook)[-1].outputs = [warning]
+@pytest.mark.parametrize(
+    ("text", "explained"),
+    [("ConvergenceWarning: the run has not settled", True), ("RuntimeWarning: overflow", False)],
+)
+def test_the_sweep_allows_only_a_warning_that_explains_itself(text, explained):
+    notebook = sweep.read("08")
+    code_cells(notebook)[-1].outputs = [nbformat.v4.new_output("stream", name="stderr", text=text)]
     assert (sweep.faults(notebook) == []) == explained
 
 
