@@ -135,7 +135,7 @@ CHOICES["09"] = {
     "BOUND": [None, 2, 5.0],
     "REFRESH_RATE": [0, 0.2, 0.75, 6],
     "GRADIENTS": [100, 3000, 2e4],
-    "BURN_IN_SEEDS": [2, 12],
+    "BURN_IN_SEEDS": [4, 12],
     "RACE_BOUNCES": [10, 200, 1000],
     "BURN_IN_RATES": [[1], [0, 3, 30]],
     "BOUNCE_BUDGET": [20, 2000],
@@ -147,7 +147,7 @@ CHOICES["10"] = {
     "LOGISTIC_P": [2, 5, 20],
     "LOGISTIC_RATES": [[1], [0.1, 1, 10]],
     "LOGISTIC_DURATION": [50, 200],
-    "LOGISTIC_CHAINS": [2, 4],
+    "LOGISTIC_CHAINS": [4, 6],
     "COMPARED_DIMENSIONS": [[2], [3, 10], [16]],
     "SMALLEST_SD": [0.05, 0.5, 1],
     "NU": [2.5, 5.0, 30],
@@ -155,13 +155,13 @@ CHOICES["10"] = {
     "ELLIPTIC_RATES": [[1], [0.1, 2]],
     "DURATION": [50, 155, 400],
     "TRUSTED_ESS": [0, 30, 100],
-    "REPEATS": [2, 4],
+    "REPEATS": [4, 6],
     "SCALES": [[0.5], [1], [0.3, 1, 3]],
     "TAIL_START": [2, 12.0],
 }
 
 CHOICES["11"] = {
-    "RUNS": [2, 6, 12],
+    "RUNS": [4, 6, 12],
     "DIMENSION": [3, 10, 50, 60],
     "START": [0, 1, 1.5, 3, -5, 10.0, 100],
     "REFRESH_RATE": [0.001, 0.05, 0.2, 0.5, 5],
