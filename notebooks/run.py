@@ -1,12 +1,11 @@
 """Run the notebooks in place and write their figures. `make figures` and `make paper` call this.
 
-A notebook that fails or is interrupted changes none of its files.
+Each file is written whole or not at all. A notebook that fails or is interrupted stays as it was.
 """
 
 import argparse
 import asyncio
 import contextlib
-import errno
 import os
 import pathlib
 import shutil
@@ -23,6 +22,8 @@ import nbformat
 from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+
+from pdmp_utils._system.files import draft_of
 
 HERE = pathlib.Path(__file__).resolve().parent
 STOP = threading.Event()  # set by Ctrl-C
@@ -91,43 +92,14 @@ def execute(notebook: nbformat.NotebookNode, figures: pathlib.Path) -> None:
         raise
 
 
-def write_together(contents: dict[pathlib.Path, bytes]) -> None:
-    """Write a draft beside each file, and replace the files only once every draft is whole."""
-    drafts = {}
-    try:
-        for file, content in contents.items():
-            file = file.resolve()  # so that a link stays a link
-            if file.exists() and not os.access(file, os.W_OK):
-                raise PermissionError(errno.EACCES, "The file is read-only", str(file))
-            file.parent.mkdir(parents=True, exist_ok=True)
-            drafts[file] = file.with_name(f".{file.name}.{threading.get_native_id()}.draft")
-            with drafts[file].open("wb") as draft:
-                draft.write(content)
-                draft.flush()
-                os.fsync(draft.fileno())  # some disks say only now that they are full
-            if file.exists():
-                shutil.copymode(file, drafts[file])
-        for file in drafts:
-            drafts[file].replace(file)
-    finally:
-        for leftover in drafts.values():
-            leftover.unlink(missing_ok=True)
-
-
-def draw(notebook: nbformat.NotebookNode, figures: pathlib.Path) -> dict[pathlib.Path, bytes]:
-    """Run a notebook, and return what it would write to the folder of figures."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        execute(notebook, pathlib.Path(scratch))
-        return {figures / file.name: file.read_bytes() for file in pathlib.Path(scratch).iterdir()}
-
-
 def run_in_place(file: pathlib.Path, figures: pathlib.Path) -> str:
     before = file.read_text("utf-8")
     notebook = nbformat.reads(before, as_version=4)
-    drawn = draw(notebook, figures)
+    execute(notebook, figures)
     if file.read_text("utf-8") != before:
         raise RuntimeError("it was edited while it ran, and the edit is kept: run it again")
-    write_together(drawn | {file: f"{nbformat.writes(notebook)}\n".encode()})
+    with draft_of(file) as draft:
+        draft.write_bytes(f"{nbformat.writes(notebook)}\n".encode())
     return f"ran {file.name}"
 
 
@@ -138,16 +110,17 @@ def draw_paper_figure(file: pathlib.Path, figures: pathlib.Path) -> str:
     if not any(tagged):
         raise ValueError(f"{file.name} has no cell tagged paper-figure")
     del notebook.cells[tagged.index(True) + 1 :]
-    write_together(draw(notebook, figures))
+    execute(notebook, figures)
     return f"drew the paper's figure from {file.name}, in {figures.name}/"
 
 
 def refresh_pictures() -> None:
     """Update the copies that Markdown cells show: Jupyter may serve nothing above this folder."""
-    for picture in HERE.glob("pictures/*.png"):
+    for picture in HERE.glob("pictures/[!.]*.png"):
         figure = HERE.parent / "figures" / picture.name  # it may be deleted, and not yet redrawn
         if figure.exists() and figure.read_bytes() != picture.read_bytes():
-            write_together({picture: figure.read_bytes()})
+            with draft_of(picture) as draft:
+                shutil.copyfile(figure, draft)
 
 
 def describe(error: Exception) -> str:

@@ -3,7 +3,6 @@
 import os
 import pathlib
 import sys
-import tempfile
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from . import transitions
+from ._system.files import draft_of
 from .transitions import Transition
 
 __all__ = ["COLOURS", "LABELS", "name", "save", "show", "style", "truth", "use_style"]
@@ -73,7 +73,7 @@ def style(transition: Transition) -> dict[str, Any]:
     Your first is drawn grey, and up to five differ. A colour goes with the function's name, so it
     survives an edit.
     """
-    colour = COLOURS.get(transition) or _spare_colour(name(transition))
+    colour = COLOURS[transition] if transition in COLOURS else _spare_colour(name(transition))
     gap = " " if name(transition).startswith("_") else ""  # or a legend would leave it out
     return {"color": colour, "label": gap + name(transition)}
 
@@ -89,17 +89,13 @@ def save(figure: Figure, name: str, animation: Any = None) -> None:
     """Write a PNG and a PDF, or the figure's animation as a GIF, to ../figures or $PDMP_FIGURES."""
     folder = pathlib.Path(os.environ.get("PDMP_FIGURES", "../figures"))
     folder.mkdir(parents=True, exist_ok=True)
-    file = folder / name
-    # Write drafts first, so that a write that fails leaves the old files whole.
-    with tempfile.TemporaryDirectory(dir=file.parent, prefix=".drafts") as scratch:
-        drafts = pathlib.Path(scratch)
-        if animation is not None:
-            animation.save(drafts / f"{file.name}.gif", writer="pillow", dpi=80)
-        else:
-            figure.savefig(drafts / f"{file.name}.png", dpi=300, metadata={"Software": None})
-            figure.savefig(drafts / f"{file.name}.pdf", dpi=300, metadata={"CreationDate": None})
-        for draft in list(drafts.iterdir()):
-            draft.replace(file.with_name(draft.name))
+    if animation is not None:
+        with draft_of(folder / f"{name}.gif") as gif:
+            animation.save(gif, writer="pillow", dpi=80)
+        return
+    with draft_of(folder / f"{name}.png") as png, draft_of(folder / f"{name}.pdf") as pdf:
+        figure.savefig(png, dpi=300, metadata={"Software": None})
+        figure.savefig(pdf, dpi=300, metadata={"CreationDate": None})
 
 
 def show(figure: Figure, name: str, animation: Any = None) -> None:

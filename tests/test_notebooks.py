@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 import pathlib
 import re
 import warnings
@@ -278,3 +279,17 @@ def test_compare_allows_five_standard_errors():
     assert verdicts == ["above", "consistent", "consistent", "below"]
     with pytest.raises(ValueError, match="NaN"):
         compare([0, np.nan], 1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs symbolic links")
+def test_saving_a_figure_writes_through_a_link(tmp_path, monkeypatch):
+    monkeypatch.setenv("PDMP_FIGURES", str(tmp_path))
+    (tmp_path / "in_my_paper.pdf").write_text("old")
+    (tmp_path / "blank.pdf").symlink_to("in_my_paper.pdf")
+    plots.save(Figure(), "blank")
+    assert (tmp_path / "in_my_paper.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_colour_may_be_an_array(monkeypatch):
+    monkeypatch.setitem(plots.COLOURS, print, np.array([0.1, 0.2, 0.3]))
+    assert plots.style(print)["color"].tolist() == [0.1, 0.2, 0.3]

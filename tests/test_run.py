@@ -25,12 +25,14 @@ def clone(tmp_path):
 
 
 def add(clone, name, *sources):
-    """Add a notebook that redraws its figure, and then runs these cells."""
+    """Add a notebook that runs these cells, and then redraws its figure."""
     for folder in ("notebooks/pictures", "figures"):
         (clone / folder / f"{name}.png").write_text("old")
-    draws = f"""import os, pathlib
-pathlib.Path(os.environ["PDMP_FIGURES"], "{name}.png").write_text("new")"""
-    cells = [new_markdown_cell("# Title"), *map(new_code_cell, [draws, *sources])]
+    draws = f"""pathlib.Path(os.environ["PDMP_FIGURES"], "{name}.png").write_text("new")"""
+    cells = [
+        new_markdown_cell("# Title"),
+        *map(new_code_cell, ["import os, pathlib", *sources, draws]),
+    ]
     file = clone / "notebooks" / f"{name}.ipynb"
     nbformat.write(new_notebook(cells=cells), file)
     return file
@@ -81,7 +83,7 @@ def test_the_others_run_and_each_failure_is_listed_with_its_cell(clone):
 
 
 @posix
-def test_a_write_that_fails_changes_nothing(clone):
+def test_a_write_that_fails_leaves_the_notebook_whole(clone):
     import resource
 
     limit = 1_000_000  # bytes in a file: enough for the list of fonts, and not for this output
@@ -91,7 +93,7 @@ def test_a_write_that_fails_changes_nothing(clone):
     process = start(clone, preexec_fn=full)
     _, errors = process.communicate(timeout=300)
     assert process.returncode == 1 and "01_long.ipynb: OSError" in errors
-    assert not changed(clone, before)
+    assert changed(clone, before) == {"figures/01_long.png"}
 
 
 def test_an_edit_that_is_saved_during_the_run_is_kept(clone):
@@ -99,7 +101,17 @@ def test_an_edit_that_is_saved_during_the_run_is_kept(clone):
     before = contents(clone)
     _, errors = start(clone).communicate(timeout=300)
     assert "edited while it ran" in errors and file.read_text() == "my edit"
-    assert changed(clone, before) == {"notebooks/01_edited.ipynb"}
+    assert changed(clone, before) == {"notebooks/01_edited.ipynb", "figures/01_edited.png"}
+
+
+def test_a_notebook_can_read_back_what_it_saved_in_a_subfolder(clone):
+    saves = """folder = pathlib.Path(os.environ["PDMP_FIGURES"], "tables")
+folder.mkdir()
+(folder / "a.csv").write_text("1")"""
+    add(clone, "01_reads", saves, "assert open('../figures/tables/a.csv').read() == '1'")
+    process = start(clone)
+    _, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
 
 
 @posix

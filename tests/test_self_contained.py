@@ -70,7 +70,7 @@ def in_a_script(expression):
         "lambda x: from_a_module(x)",  # numba sends it whole
         "recursive",
         "Model({1, 2, 3})",
-        "lambda x: x in {'a', 'b'}",
+        "Model({'a'})",
         "lambda x: helper(user_model.gradient(x))",  # the exception
         "lambda x: vectorized(user_model.gradient(x))",
     ],
@@ -88,6 +88,8 @@ def test_what_may_be_sent(expression):
         "Model({'deep': [user_model.Lazy()]})",
         "Model(mp.Pipe())",
         "imports_deep_inside",
+        "Model(frozenset('ab'))",
+        "lambda x: [label for label in {'a', 'b', 'c'}]",
         "lambda x: from_a_module(user_model.gradient(x))",
         "numba.njit(lambda x: helper(user_model.MEAN - x))",
     ],

@@ -70,8 +70,8 @@ class _Survey(cloudpickle.Pickler):
 
     def persistent_id(self, item: Any) -> None:
         """Pickle shows a set to this method, but not to `reducer_override`."""
-        if isinstance(item, set) and not all(isinstance(member, Number) for member in item):
-            self.holds_set_of_labels = True
+        if isinstance(item, set | frozenset) and len(item) > 1:
+            self.holds_set_of_labels |= not all(isinstance(member, Number) for member in item)
 
     def reducer_override(self, item: Any) -> Any:
         if _is_numba_function(item):

@@ -5,6 +5,8 @@ import numpy as np
 from .._types import Array
 from ..path import Path
 
+_BLOCK = 20  # stretches that are searched at once, so that a long path needs little more memory
+
 
 def arrival(path: Path, low: float, high: float) -> float | None:
     """Return the time when |x|² first enters this range. None if it starts there, or never does."""
@@ -26,7 +28,14 @@ def extremes(path: Path, times: Array) -> tuple[Array, Array]:
 
     Each has a row for |x|², and one for |v|². On an arc, one peaks where the other is lowest.
     """
-    cuts = np.union1d(path.times[path.times < times[-1]], times)  # so that no piece has an event
+    blocks = [times[first : first + _BLOCK + 1] for first in range(0, len(times) - 1, _BLOCK)]
+    lowest, highest = zip(*(_block_extremes(path, block) for block in blocks), strict=True)
+    return np.hstack(lowest), np.hstack(highest)
+
+
+def _block_extremes(path: Path, times: Array) -> tuple[Array, Array]:
+    events = path.times[slice(*np.searchsorted(path.times, times[[0, -1]]))]
+    cuts = np.union1d(events, times)  # so that no piece has an event
     rows = np.searchsorted(path.times, cuts, side="right") - 1
     start, length = cuts - path.times[rows], np.diff(cuts, append=cuts[-1])
     xx, xv, vv = path._products(rows, start)
