@@ -180,6 +180,8 @@ if __name__ == "__main__":
     if failures:
         print(f"\n{len(failures)} of {len(files)} failed:", *failures, sep="\n", file=sys.stderr)
     if STOP.is_set():
+        for draft in arguments.figures.glob(".draft-*"):  # of a kernel that was saving a figure
+            draft.unlink(missing_ok=True)
         print("Interrupted. The notebooks that had not finished are unchanged.", file=sys.stderr)
         sys.exit(128 + signal.SIGINT)  # as a shell reports Ctrl-C
     sys.exit(1 if failures else 0)

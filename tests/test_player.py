@@ -338,3 +338,11 @@ def test_added_bounces_differ_in_colour_however_many_came_before(monkeypatch):
         colours = list(map(colour, names))
         assert len(set(colours) - set(map(to_rgb, plots.COLOURS.values()))) == len(names)
         assert list(map(colour, names)) == colours
+
+
+def test_searching_in_blocks_changes_no_extreme(monkeypatch):
+    path = pdmp.sample(pdmp.Gaussian(5), pdmp.hyperspherical, gradients=2000, seed=1)
+    times = path.times[::3]  # on events, where the speed jumps
+    in_blocks = player._radius.extremes(path, times)
+    monkeypatch.setattr(player._radius, "_BLOCK", len(times))
+    np.testing.assert_array_equal(in_blocks, player._radius.extremes(path, times))

@@ -119,6 +119,7 @@ def test_ctrl_c_kills_a_deaf_kernel_and_changes_no_more_files(clone, tmp_path_fa
     mark = tmp_path_factory.mktemp("marks") / "pid"
     deaf = f"""import signal, time
 signal.signal(signal.SIGINT, signal.SIG_IGN)
+pathlib.Path(os.environ["PDMP_FIGURES"], ".draft-1-02_running.pdf").touch()
 pathlib.Path("{mark}").write_text(str(os.getpid()))
 time.sleep(600)"""
     add(clone, "03_done")

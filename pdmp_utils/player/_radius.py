@@ -28,8 +28,12 @@ def extremes(path: Path, times: Array) -> tuple[Array, Array]:
 
     Each has a row for |x|², and one for |v|². On an arc, one peaks where the other is lowest.
     """
-    blocks = [times[first : first + _BLOCK + 1] for first in range(0, len(times) - 1, _BLOCK)]
-    lowest, highest = zip(*(_block_extremes(path, block) for block in blocks), strict=True)
+    lowest, highest = [], []
+    for first in range(0, len(times) - 1, _BLOCK):
+        # Search one stretch more and drop it, since the last includes any event at its end.
+        low, high = _block_extremes(path, times[first : first + _BLOCK + 2])
+        lowest.append(low[:, :_BLOCK])
+        highest.append(high[:, :_BLOCK])
     return np.hstack(lowest), np.hstack(highest)
 
 
