@@ -89,6 +89,18 @@ def faults(notebook):
     return found
 
 
+def lines_said(number, settings):
+    """Return the lines that a notebook shows at these settings, where it must have no fault."""
+    notebook = run(number, settings)
+    assert (found := faults(notebook)) == [], found
+    return "\n".join(said(notebook)).splitlines()
+
+
+def line_with(lines, words):
+    (line,) = [line for line in lines if words in line]
+    return line
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("numbers", nargs="*", default=list(CHOICES), help="such as 04")

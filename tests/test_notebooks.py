@@ -1,6 +1,7 @@
 """What nbval relies on: executed cells, a narrow mask, and a yardstick that can say no."""
 
 import ast
+import contextlib
 import json
 import os
 import pathlib
@@ -12,6 +13,7 @@ import nbformat
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from sweep import setting_names
 
 import pdmp_utils as pdmp
 from pdmp_utils import plots
@@ -104,18 +106,24 @@ def test_a_notebook_saves_no_figure_by_itself_and_uses_tex_that_github_renders(f
     assert not re.findall(r"plots\.save|savefig|\\operatorname|\\newcommand", source)
 
 
+@contextlib.contextmanager
+def as_far_as_the_settings(file):
+    """Run a notebook that far. Yield its globals, and the source of the cell that checks them."""
+    cells = code_cells(read(file))
+    index = next(i for i, cell in enumerate(cells) if "parameters" in tags(cell))
+    with warnings.catch_warnings(), matplotlib.rc_context():
+        exec("\n".join(cell.source for cell in cells[: index + 1]), space := {})
+        yield space, cells[index + 1].source
+
+
 @every_notebook
 def test_a_whole_number_may_be_typed_as_a_float(file):
     """papermill makes a float of 1e4. The cell after the settings must turn it back."""
-    cells = code_cells(read(file))
-    index = next(i for i, cell in enumerate(cells) if "parameters" in tags(cell))
-    space = {}
-    with warnings.catch_warnings(), matplotlib.rc_context():
-        exec("\n".join(cell.source for cell in cells[: index + 1]), space)
-        names = [statement.targets[0].id for statement in ast.parse(cells[index].source).body]
+    names = setting_names(read(file))
+    with as_far_as_the_settings(file) as (space, checks):
         before = {name: space[name] for name in names}
         space.update({name: as_floats(value) for name, value in before.items()})
-        exec(cells[index + 1].source, space)
+        exec(checks, space)
     assert repr({name: space[name] for name in names}) == repr(before)
 
 

@@ -1,14 +1,11 @@
 """At a reader's settings a notebook runs cleanly, or names the setting that cannot work."""
 
-import warnings
-
-import matplotlib
 import nbformat
 import numpy as np
 import pytest
 import sweep
 from sweep_choices import CHOICES
-from test_notebooks import code_cells, every_notebook, read, tags
+from test_notebooks import as_far_as_the_settings, code_cells, every_notebook, read
 
 from pdmp_utils.settings import require_bounces, require_lists, require_numbers
 
@@ -60,15 +57,11 @@ def test_a_notebook_says_that_its_text_is_for_the_committed_settings(file):
 @every_notebook
 def test_a_setting_that_cannot_work_is_named_before_any_run(file):
     """The first wrong value is what `papermill -p DIMENSIONS "[5, 20]"` passes."""
-    cells = code_cells(read(file))
-    index = next(i for i, cell in enumerate(cells) if "parameters" in tags(cell))
-    committed = {}
-    with warnings.catch_warnings(), matplotlib.rc_context():
-        exec("\n".join(cell.source for cell in cells[: index + 1]), committed)
+    with as_far_as_the_settings(file) as (committed, checks):
         for name in sweep.setting_names(read(file)):
             for wrong in ("[5, 20]", [], np.nan):
                 with pytest.raises(ValueError, match=name):
-                    exec(cells[index + 1].source, committed | {name: wrong})
+                    exec(checks, committed | {name: wrong})
 
 
 @pytest.mark.parametrize(

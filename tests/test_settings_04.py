@@ -3,20 +3,14 @@
 import matplotlib
 import pytest
 import sweep
+from sweep import line_with
 from test_notebooks import code_cells
 
 SMALL = {"SAMPLERS": "[BPS, EXACT]", "SEEDS": 24, "REFRESH_RATES": [2]}
 
 
 def said_at(**settings):
-    notebook = sweep.run("04", SMALL | settings)
-    assert sweep.faults(notebook) == []
-    return "\n".join(sweep.said(notebook)).splitlines()
-
-
-def line_with(lines, words):
-    (line,) = [line for line in lines if words in line]
-    return line
+    return sweep.lines_said("04", SMALL | settings)
 
 
 def test_a_row_that_the_law_leaves_out_is_marked_and_a_race_is_judged_by_its_counts():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sweep
 from scipy import special
+from sweep import line_with
 from test_notebooks import code_cells
 
 import pdmp_utils as pdmp
@@ -18,14 +19,7 @@ SMALL = {
 
 
 def said_at(**settings):
-    notebook = sweep.run("09", SMALL | settings)
-    assert sweep.faults(notebook) == []
-    return "\n".join(sweep.said(notebook)).splitlines()
-
-
-def line_with(lines, words):
-    (line,) = [line for line in lines if words in line]
-    return line
+    return sweep.lines_said("09", SMALL | settings)
 
 
 @pytest.mark.parametrize("start", [0, 0.1, 0.2, 0.3])
